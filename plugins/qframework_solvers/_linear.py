@@ -16,8 +16,10 @@ _SURPLUS = 8
 _ENOUGH = 0.25
 # A repair makes at most so many changes. The largest finds rarer neighbours, and costs more CPU.
 _MOST_CHANGES = 8
-# Branch and bound stops here. A limit on time would make the run depend on the machine.
+# Branch and bound stops here, so that a run without max_time does not depend on the machine.
 _MOST_NODES = 300
+# Under max_time, one program may take this share of the time that is left.
+_SHARE_OF_TIME = 0.5
 
 
 class LinearModel:
@@ -156,7 +158,11 @@ class LinearModel:
             integrality=self._whole,
             bounds=Bounds(*(np.where(held, anywhere, end) for end in (self._least, self._most))),
             constraints=LinearConstraint(self._A, self._low, self._high),
-            options={"node_limit": _MOST_NODES, "mip_rel_gap": gap},
+            options={
+                "node_limit": _MOST_NODES,
+                "mip_rel_gap": gap,
+                "time_limit": _SHARE_OF_TIME * run.seconds_left,
+            },
         ).x
         if found is None:
             return None

@@ -229,14 +229,14 @@ class View:
 
         Where all variables are integers, no point is paid for twice unless the run is noisy.
         """
-        if len(self.real) or self.run.noisy:
+        if len(self.real) or self.run.noisy or not len(X):
             F = yield (X := self._fenced(X))
             self._last = X, self.run.raw
         else:
             F = yield from self._recall(self.run.snap(X))
         if self.run.constrained and self.known.bands is None and self.run.raw.H is not None:
             self._narrow_bands(self.run.raw.H)
-        if self._observer is not None:
+        if self._observer is not None and len(X):
             self._observer(X, F)
         if self._scalarise is None:
             return F

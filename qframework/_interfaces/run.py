@@ -1,5 +1,6 @@
 """A method's view of its run. The loop's side of it is in `_loop/run.py`."""
 
+import math
 from abc import ABC, abstractmethod
 from typing import Any
 
@@ -102,6 +103,12 @@ class Run(ABC):
     def progress(self) -> float:
         """The share of the budget that is spent."""
         return self.nfev / self.budget
+
+    @property
+    def seconds_left(self) -> float:
+        """Until `max_time` is up, or inf. The loop cannot stop a method between two batches, so
+        one that computes for long must keep to this itself."""
+        return math.inf
 
     @property
     @abstractmethod

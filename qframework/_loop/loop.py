@@ -176,7 +176,8 @@ class Loop(ABC):
         if self._cache and len(X):
             self._cache.remember(X, values)
         self._x0_is_known = record.best_x is not None and (plan.x0 is None or record.nit > 0)
-        self.run = LiveRun(record, record.best_x if self._x0_is_known else plan.x0, self._jac)
+        x0 = record.best_x if self._x0_is_known else plan.x0
+        self.run = LiveRun(record, self.stopping, x0, self._jac)
         self.run.start_from(X, values)
 
     def _x0_to_evaluate(self) -> Array | None:

@@ -13,6 +13,7 @@ from qframework._loop.memory import keys
 from qframework._loop.ranking import as_minimised, violation
 from qframework._loop.record import Record
 from qframework._loop.seeding import seeds
+from qframework._loop.stopping import Stopping
 from qframework._space.initial import Init, initial_points
 from qframework._types import Array, Search, Tolerance
 
@@ -20,10 +21,16 @@ from qframework._types import Array, Search, Tolerance
 class LiveRun(Run):
     """`jac` maps a full point to its gradient, or is True if values include it."""
 
-    def __init__(self, record: Record, x0: Array | None, jac: Callable[[Array], Array] | bool):
+    def __init__(
+        self,
+        record: Record,
+        stopping: Stopping,
+        x0: Array | None,
+        jac: Callable[[Array], Array] | bool,
+    ) -> None:
         plan, space = record.plan, record.plan.space
         super().__init__(space)
-        self._record, self._jac = record, jac
+        self._record, self._stopping, self._jac = record, stopping, jac
         self._spent_before = record.nfev
         self._budget = max(plan.budget - record.nfev, 1)
         self._open_ended = plan.max_evals > plan.budget
@@ -53,7 +60,7 @@ class LiveRun(Run):
 
     def independent_copy(self, number: int, x0: Array) -> "LiveRun":
         """The run of another search beside this one. Only its evaluations count."""
-        other = LiveRun(self._record, x0, self._jac)
+        other = LiveRun(self._record, self._stopping, x0, self._jac)
         other.rng = np.random.default_rng([self._record.plan.seed, self._record.nfev, number])
         other.workers, other._is_copy = self.workers, True
         return other
@@ -85,6 +92,10 @@ class LiveRun(Run):
         while self._open_ended and budget <= self.nfev:
             budget *= 2
         return budget
+
+    @property
+    def seconds_left(self) -> float:
+        return self._stopping.seconds_left
 
     @property
     def best_x(self) -> Array | None:

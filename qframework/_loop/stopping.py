@@ -32,6 +32,11 @@ class Stopping:
     def seconds(self) -> float:
         return time.monotonic() - self._started
 
+    @property
+    def seconds_left(self) -> float:
+        """A replay has no deadline, but no step of it needs longer than the whole limit."""
+        return min(max(self.deadline - time.monotonic(), 0), self._plan.max_time or math.inf)
+
     def out_of_time(self) -> bool:
         return self.deadline < math.inf and time.monotonic() >= self.deadline
 

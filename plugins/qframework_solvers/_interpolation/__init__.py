@@ -98,7 +98,8 @@ class _Search:
         models.fit(at)
         self.view, self.at, self.models, self.radius = view, at, models, 1.0
         self.form = StandardForm(view, at, models.slopes())
-        self.weights, self._sizes = np.zeros(1), np.abs(models.B).max(axis=1)
+        self.weights = np.zeros(len(self.form.values(models.g[:, 0])) - 1)
+        self._sizes = np.abs(models.B).max(axis=1)
 
     def steps(self, accuracy: qf.Array) -> Stage[None]:
         view, models, step, calm = self.view, self.models, None, 0

@@ -44,7 +44,7 @@ def search_and_estimate(view: View, search: Recommender) -> Stage[str | None]:
             goal //= 2
         may_end = goal == final or run.tol is not None or not run.has_limit
         repeats = _repeats(goal if may_end else goal // 9)
-        yield from search.spend(goal - run.nfev - repeats - min(repeats, goal // 25))
+        yield from search.spend(max(goal - run.nfev - repeats - min(repeats, goal // 25), 0))
         x = yield from search.recommend(max(goal - run.nfev - repeats, 0))
         mean = yield from _estimate(view, x, goal - run.nfev, last.value < math.inf)
         doubt = max(2 * math.hypot(last.error, mean.error), view.negligible(mean.value))
