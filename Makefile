@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: test docs demo benchmarks-env
+.PHONY: test soak docs demo benchmarks-env
 
 test: .venv/.test
 	$(BIN)/ruff check .
@@ -9,6 +9,9 @@ test: .venv/.test
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/pytest -q -n 2
+
+soak: .venv/.test
+	$(BIN)/python tests/combinations/soak.py
 
 docs: .venv/.docs
 	$(BIN)/mkdocs build

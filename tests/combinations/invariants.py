@@ -1,0 +1,170 @@
+"""What must hold of every call, whatever it combines."""
+
+import dis
+import warnings
+
+import numpy as np
+
+from combinations.model import Model
+from combinations.running import WORKERS, rechecks, run
+
+#: The most that any method may count as no violation, unless the call says otherwise.
+INEQUALITY_BAND, EQUALITY_BAND = 1e-6, 1e-4
+#: The library adds up a linear constraint in another order than the model does.
+ROUNDING = 1e-8
+
+
+def check(call):
+    """Make the call and assert every invariant. Returns the words of a refusal, if there is one."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        warnings.simplefilter("error", RuntimeWarning)
+        warnings.filterwarnings("ignore", ".* does not use a gradient")
+        model, sittings = Model(call), []
+        try:
+            sittings.extend(run(model))
+        except (ValueError, TypeError) as error:
+            if model.seen or sittings or not is_refusal(error):
+                raise
+            return str(error)
+        for sitting in sittings:
+            for invariant in INVARIANTS:
+                invariant(model, sitting)
+        if call.repeated and call.route != "asynchronous":
+            seed_repeats(model, sittings[-1])
+    return None
+
+
+def is_refusal(error):
+    """Whether the library raised this itself, in sentences, as opposed to tripping inside."""
+    last = error.__traceback__
+    while last.tb_next:
+        last = last.tb_next
+    frame = last.tb_frame
+    deliberate = dis.opname[frame.f_code.co_code[last.tb_lasti]] == "RAISE_VARARGS"
+    ours = frame.f_globals["__name__"].startswith("qframework")
+    return ours and deliberate and str(error).endswith((".", "?"))
+
+
+def found(sitting):
+    """The points of the answer, each with its value."""
+    result = sitting.result
+    if "X" in result:
+        return list(zip(result.X, result.F, strict=True))
+    return [] if result.x is None else [(result.x, result.fun)]
+
+
+def budget_holds(model, sitting):
+    assert sitting.result.nfev <= sitting.max_evals, "nfev is over the budget"
+    if rechecks(model.call) or model.call.checkpoint == "interrupted":
+        return  # these evaluate some points twice
+    assert len(sitting.seen) <= sitting.max_evals, "the objective was called too often"
+    # A run that stops early does not wait for the points that other workers have.
+    uncounted = len(sitting.seen) - sitting.result.nfev
+    assert 0 <= uncounted <= (WORKERS if model.call.route == "asynchronous" else 0), "nfev is wrong"
+
+
+def bounds_hold(model, sitting):
+    for x in sitting.seen:
+        assert model.admits(x), f"a point outside the space was evaluated: {x}"
+    for x, _ in found(sitting):
+        assert model.admits(x), f"the answer is outside the space: {x}"
+
+
+def values_are_the_objectives(model, sitting):
+    if model.call.noisy:
+        return
+    for x, value in found(sitting):
+        if model.fails(x):
+            assert not np.isfinite(value).all(), f"a failed point has a value: {value}"
+        else:
+            # Earlier data on a log scale come back through a logarithm, to within rounding.
+            slack = 1e-9 * model.call.units if model.call.evaluated else 0
+            close = np.allclose(value, model.exact(x), rtol=0, atol=slack)
+            assert close, f"fun is not the objective at x: {value} for {model.exact(x)}"
+
+
+def success_is_true(model, sitting):
+    if not sitting.result.success:
+        return
+    assert found(sitting), "success without a point"
+    for x, value in found(sitting):
+        assert np.isfinite(value).all(), f"success at a failed point: {x}"
+        for condition in model.conditions:
+            band = model.call.constraint_tol
+            if band is None:
+                band = EQUALITY_BAND if condition.equality else INEQUALITY_BAND
+            violation = condition.violation(x)
+            assert violation <= band + ROUNDING, f"success at an infeasible point: {violation}"
+
+
+def maxcv_is_true(model, sitting):
+    result = sitting.result
+    violations = [
+        c.violation(x) for x, _ in found(sitting) if not model.fails(x) for c in model.conditions
+    ]
+    if violations and np.isfinite(violations).all():
+        worst = max(violations)
+        slack = ROUNDING * (1 + worst)
+        assert worst <= result.maxcv + slack, f"maxcv is too low: {result.maxcv} for {worst}"
+        if result.job == "minimize":
+            assert result.maxcv <= worst + slack, f"maxcv is too high: {result.maxcv} for {worst}"
+
+
+def no_better_point_is_lost(model, sitting):
+    call, result = model.call, sitting.result
+    if call.noisy or len(sitting.seen) != result.nfev or result.stop in ("interrupted", "running"):
+        return
+    if any(condition.equality for condition in model.conditions):
+        return  # which points meet an equality depends on the method's band
+    usable = [
+        x
+        for x in (*model.earlier, *sitting.seen)
+        if not model.fails(x) and all(condition.violation(x) == 0 for condition in model.conditions)
+    ]
+    if not usable or result.stop == "unbounded":
+        return
+    if "linear" in call.constraints and not result.maxcv > ROUNDING:
+        return  # on the limit itself, rounding decides
+    assert result.success, f"a feasible point was seen, yet no success: {result.message}"
+    if call.job == "minimize":
+        best = min(model.signs[0] * model.exact(x) for x in usable)
+        assert model.signs[0] * result.fun <= best, f"a better point was seen: {best}, {result.fun}"
+
+
+def front_is_non_dominated(model, sitting):
+    if model.call.job == "pareto" and sitting.result.success:
+        F = model.signs * sitting.result.F
+        assert len(F) <= model.call.max_points, "the front has more than max_points"
+        dominates = (F[:, None] <= F).all(axis=2) & (F[:, None] < F).any(axis=2)
+        assert not dominates.any(), "one point of the front dominates another"
+
+
+def cache_holds(model, sitting):
+    call = model.call
+    if call.cache and not rechecks(call) and call.checkpoint != "interrupted":
+        distinct = {model.identity(x) for x in sitting.seen}
+        assert len(distinct) == len(sitting.seen), "a point was evaluated twice, despite the cache"
+
+
+INVARIANTS = (
+    budget_holds,
+    bounds_hold,
+    values_are_the_objectives,
+    success_is_true,
+    maxcv_is_true,
+    no_better_point_is_lost,
+    front_is_non_dominated,
+    cache_holds,
+)
+
+
+def seed_repeats(model, sitting):
+    if model.call.noisy and model.call.route == "threads":
+        return  # the threads draw the noise in any order
+    *_, again = run(Model(model.call))
+    runs = [
+        (s.result.nfev, [(model.identity(x), value) for x, value in found(s)])
+        for s in (sitting, again)
+    ]
+    np.testing.assert_equal(*runs, err_msg="the same seed gave another run")

@@ -1,0 +1,131 @@
+"""Makes a drawn call as a user would, by its route and in as many sittings as it has."""
+
+import contextlib
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import qframework as qf
+from combinations.model import Model, PressedCtrlC, SimulationError
+
+WORKERS = 3
+
+
+class Sitting(NamedTuple):
+    """One call of the library. A run that resumes from a checkpoint has two."""
+
+    result: qf.Result
+    max_evals: int
+    #: The points that the objective had been given by its end, in all sittings.
+    seen: list
+
+
+def run(model: Model):
+    """Yield each sitting as it ends."""
+    call = model.call
+    budgets = [call.max_evals] * (2 if call.checkpoint else 1)
+    if call.checkpoint == "longer":
+        budgets[0] = max(call.max_evals // 2, 1)
+    if call.checkpoint == "interrupted" and call.route in ("call", "ask", "ask one", "ask ahead"):
+        model.interrupt_at = call.max_evals // 2
+    drive = ask_and_tell if call.route.startswith("ask") else call_once
+    with tempfile.TemporaryDirectory() as folder:
+        keywords = shared_keywords(model)
+        if call.checkpoint:
+            keywords["checkpoint"] = Path(folder, "run.db")
+        for budget in budgets:
+            result = drive(model, {**keywords, "max_evals": budget})
+            model.interrupt_at = None
+            yield Sitting(result, budget, list(model.seen))
+
+
+def shared_keywords(model):
+    """Those that the three calls and Optimizer all take."""
+    call = model.call
+    keywords = {"method": call.method, "bounds": model.bounds, "seed": call.seed}
+    keywords |= call.plain_keywords()
+    if model.x0 is not None:
+        keywords["x0"] = model.x0
+    if call.constraints:
+        keywords["constraints"] = [condition.declared for condition in model.conditions]
+    if call.maximize:
+        keywords["maximize"] = (model.signs < 0).tolist() if call.job == "pareto" else True
+    if call.evaluated:
+        keywords["evaluated"] = model.earlier, [model.exact(x) for x in model.earlier]
+    return keywords
+
+
+def call_once(model, keywords):
+    call, fun = model.call, model.objective
+    if call.failure == "exception":
+        keywords["on_error"] = "skip"
+    if call.checkpoint:
+        keywords["recheck"] = rechecks(call)
+    if call.jac == "function":
+        keywords["jac"] = model.gradient
+    if call.jac == "returned":
+        fun, keywords["jac"] = lambda x: (model.objective(x), model.gradient(x)), True
+    elif takes_batches(model):
+        fun, keywords["vectorized"] = lambda X: [model.objective(x) for x in X], "rows"
+    with ThreadPoolExecutor(WORKERS) as threads:
+        if call.route != "call":
+            keywords |= {"workers": threads, "asynchronous": call.route == "asynchronous"}
+        try:
+            return getattr(qf, call.job)(fun, **keywords)
+        except qf.Interrupted as interruption:
+            if not isinstance(interruption.__context__, PressedCtrlC):
+                raise
+            return interruption.result
+
+
+def rechecks(call):
+    """Whether a resumed run may evaluate recorded points again, which is outside the budget."""
+    return bool(call.checkpoint) and call.seed % 2 == 1 and not call.route.startswith("ask")
+
+
+def takes_batches(model):
+    call = model.call
+    numbers = all(kind.slope for kind in model.kinds) and not call.named
+    one_at_a_time = call.constraints or call.failure == "exception" or call.checkpoint
+    return call.vectorized and numbers and not one_at_a_time
+
+
+def ask_and_tell(model, keywords):
+    call = model.call
+    if call.route == "ask ahead":
+        keywords["workers"] = WORKERS
+    with qf.Optimizer(job=call.job, n_obj=len(model.signs), **keywords) as optimizer:
+        with contextlib.suppress(PressedCtrlC):
+            if call.route == "ask":
+                tell_batches(model, optimizer)
+            else:
+                tell_singly(model, optimizer, WORKERS if call.route == "ask ahead" else 1)
+        return optimizer.result()
+
+
+def tell_batches(model, optimizer):
+    while not optimizer.done:
+        X = optimizer.ask()
+        optimizer.tell(X, [measure(model, x) for x in X])
+
+
+def tell_singly(model, optimizer, most_out):
+    """Keep up to `most_out` points out, and tell them in a shuffled order."""
+    out, order, idle = [], np.random.default_rng(model.call.seed), 0
+    while not optimizer.done or (out and optimizer.result().stop == "running"):
+        out.extend(optimizer.ask(most_out - len(out)))
+        idle = 0 if out else idle + 1
+        assert idle < 5, "ask gives no point, though none is out and the run is not done"
+        if out:
+            x = out.pop(order.integers(len(out)))
+            optimizer.tell([x], [measure(model, x)])
+
+
+def measure(model, x):
+    try:
+        return model.objective(x)
+    except SimulationError:
+        return model.exact(x)
