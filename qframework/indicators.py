@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.spatial import KDTree
 
 from qframework._types import Array
+from qframework.fronts._dominance import LARGEST_SAFE
 
 __all__ = ["coverage", "hypervolume", "igd_plus", "m1", "peak_ratio", "spacing"]
 
@@ -138,6 +139,9 @@ def hypervolume(F: ArrayLike, reference: ArrayLike) -> float:
     if corner.shape not in ((), (width,)) or not np.isfinite(corner).all():
         raise ValueError(f"reference must be one finite number, or {width}, not {reference!r}.")
     corner = np.full(width, corner)
+    points = points[(points < corner).all(axis=1)]  # the others add no volume
+    if (points < -LARGEST_SAFE).any():
+        raise ValueError(f"F holds values below {-LARGEST_SAFE:g}. Rescale the objectives.")
     return float(moocore.hypervolume(points, ref=corner)) if len(points) else 0.0
 
 

@@ -7,6 +7,8 @@ from qframework._types import Array, Indices
 
 # A gain in one objective is not worth a loss in another that is 1 / _TRADE_OFF times as large.
 _TRADE_OFF = 1e-3
+# moocore marks the ends of its lists with infinite or the largest floats, and may crash on those.
+LARGEST_SAFE = 1e308
 
 
 def dominates(F: Array, G: Array) -> NDArray[np.bool_]:
@@ -35,7 +37,7 @@ def non_dominated(F: Array) -> Indices:
     Parameters
     ----------
     F : ndarray, shape (n, m)
-        Objective values.
+        Objective values, which may be infinite. A row with a NaN is worse than any without.
 
     Returns
     -------
@@ -49,7 +51,7 @@ def non_dominated(F: Array) -> Indices:
     """
     import moocore
 
-    return np.flatnonzero(moocore.is_nondominated(F)) if len(F) else np.empty(0, np.intp)
+    return np.flatnonzero(moocore.is_nondominated(_finite(F))) if len(F) else np.empty(0, np.intp)
 
 
 def layers(F: Array) -> Indices:
@@ -58,7 +60,7 @@ def layers(F: Array) -> Indices:
     Parameters
     ----------
     F : ndarray, shape (n, m)
-        Objective values. Those that are inf come last.
+        Objective values, which may be infinite. Rows with a NaN come last.
 
     Returns
     -------
@@ -71,7 +73,19 @@ def layers(F: Array) -> Indices:
     """
     import moocore
 
-    return np.asarray(moocore.pareto_rank(np.minimum(F, 1e308)), np.intp)
+    return np.asarray(moocore.pareto_rank(_finite(F)) if len(F) else [], np.intp)
+
+
+def _finite(F: Array) -> Array:
+    """Moderate numbers with the same dominance as `F`: its own, or else each column's ranks."""
+    F = np.asarray(F, float)
+    if F.ndim != 2:
+        raise ValueError(f"Give F as (points, objectives), not with shape {F.shape}.")
+    if (np.abs(F) <= LARGEST_SAFE).all():
+        return F
+    ranks = np.column_stack([np.sort(column).searchsorted(column) for column in F.T])
+    ranks[np.isnan(F).any(axis=1)] = len(F)
+    return ranks.astype(float)
 
 
 def normalised(F: Array) -> Array:
@@ -80,7 +94,7 @@ def normalised(F: Array) -> Array:
     Parameters
     ----------
     F : ndarray, shape (n, m)
-        Objective values.
+        Finite objective values.
 
     Returns
     -------
@@ -91,8 +105,9 @@ def normalised(F: Array) -> Array:
     >>> normalised(np.array([[1, 50], [3, 10]])).tolist()
     [[0.0, 1.0], [1.0, 0.0]]
     """
-    span = np.ptp(F, axis=0)
-    return (F - F.min(axis=0)) / np.where(span > 0, span, 1)
+    halves = F / 2  # whose differences cannot overflow
+    span = np.ptp(halves, axis=0)
+    return (halves - halves.min(axis=0)) / np.where(span > 0, span, 1)
 
 
 def extremes(F: Array) -> Indices:
@@ -125,7 +140,7 @@ def proper(F: Array) -> Indices:
     Parameters
     ----------
     F : ndarray, shape (n, m)
-        Distinct, non-dominated objective values.
+        Distinct, non-dominated, finite objective values.
 
     Returns
     -------
@@ -137,6 +152,8 @@ def proper(F: Array) -> Indices:
     >>> proper(np.array([[-1e-9, 1e4], [0, 1], [0.5, 0.5], [1, 0]]))
     array([1, 2, 3])
     """
+    if not np.isfinite(F).all():
+        raise ValueError("F holds NaN or inf, so it has no scale. Leave out those points.")
     U = normalised(F)
     rows = _within(U, _TRADE_OFF)
     if (np.ptp(U[rows], axis=0) >= np.ptp(U, axis=0) / 2).all():

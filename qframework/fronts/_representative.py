@@ -21,7 +21,7 @@ def representative(F: Array, size: int) -> Indices:
     Parameters
     ----------
     F : ndarray, shape (n, m)
-        Distinct, non-dominated objective values.
+        Distinct, non-dominated, finite objective values.
     size : int
         How many to choose, at most n.
 
