@@ -26,6 +26,7 @@ from qframework._messages import warn
 from qframework._plugins.registry import registry
 from qframework._space.space import Space
 from qframework._types import Array, Job, Vectorized
+from qframework._workers.choice import gather_futures, read_workers
 
 
 def solve(
@@ -64,6 +65,8 @@ def solve(
         vectorized = problem.vectorized
         constraints = [*listed(problem.constraints), *listed(constraints)]
 
+    workers = read_workers(workers)
+    args, constraints = gather_futures(workers, (args, constraints))
     space = Space.parse(bounds, x0, integrality)
     objective = Objective(
         fun,
@@ -93,7 +96,7 @@ def solve(
         evaluator = choose_evaluator(objective, workers, timeout, on_error, asynchronous)
         cleanup.callback(evaluator.close)
         count = evaluator.workers if asynchronous and space.dim else 0
-        plan = dataclasses.replace(plan, earlier=earlier, workers=count)
+        plan = dataclasses.replace(plan, earlier=earlier, workers=count, problem=problem)
         if checkpoint is None:
             loop = open_loop(Record(plan), callback=callback, jac=jac)
         else:

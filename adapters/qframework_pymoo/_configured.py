@@ -20,6 +20,8 @@ _NOT_SETTINGS = ("termination", "seed", "output", "display", "verbose", "save_hi
 class Configured(Peer):
     algorithm: Any
 
+    own_operators = True
+
     def __post_init__(self) -> None:
         if self.algorithm.problem is not None:
             raise ValueError(

@@ -20,6 +20,8 @@ class Peer(qf.Algorithm):
     """An algorithm of pymoo's that starts again whenever it stops before the budget is spent."""
 
     capabilities = qf.Capabilities(library="pymoo")
+    #: Whether the caller chose the operators, which may then depend on the caller's problem.
+    own_operators = False
 
     @abstractmethod
     def build(self, run: qf.Run, attempt: int) -> Any:
@@ -32,7 +34,7 @@ class Peer(qf.Algorithm):
             size = getattr(self, name, None) or 0
             numbers = size * (run.dim + _PER_INDIVIDUAL)
             run.require_memory(numbers, f"A population of {size:,}", f"Lower {name}.")
-        return search(run, self.build)
+        return search(run, self.build, self.own_operators)
 
 
 @dataclass(frozen=True, kw_only=True)

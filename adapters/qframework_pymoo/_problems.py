@@ -20,10 +20,16 @@ _ORDERINGS = (
 _FEWEST_ORDERED = 4
 # pymoo gives these the front of their unconstrained parent, which their constraints cut away.
 _WRONG_FRONTS = {"C3DTLZ1", "DC1DTLZ1", "DC1DTLZ3", "DC3DTLZ1", "DC3DTLZ3"}
+# These wrappers report the constrained answer, which points that break a constraint may beat.
+_WRONG_FRONTS |= {"ConstraintsAsObjective", "ConstraintsAsPenalty"}
 
 
 def from_pymoo(problem: Any) -> qf.Problem:
-    if isinstance(original := getattr(problem, "qframework_problem", None), qf.Problem):
+    from pymoo.core.meta import Meta
+
+    original = getattr(problem, "qframework_problem", None)
+    # A wrapper has the attributes of the problem inside it, but other values.
+    if isinstance(original, qf.Problem) and not isinstance(problem, Meta):
         return original
     return Imported(
         Evaluation(problem),
@@ -37,7 +43,7 @@ def from_pymoo(problem: Any) -> qf.Problem:
 
 def variables(problem: Any) -> Any:
     """The problem's variables, as our `bounds`."""
-    if hasattr(problem, "qframework_variables"):
+    if hasattr(problem, "qframework_variables") and _keeps_our_bounds(problem):
         return problem.qframework_variables
     if getattr(problem, "vars", None):
         return {name: _variable(name, variable) for name, variable in problem.vars.items()}
@@ -54,6 +60,11 @@ def variables(problem: Any) -> Any:
     if kind == "i" and problem.vtype is not qf.Integer:
         _check_not_an_ordering(problem, set(zip(lower, upper, strict=True)))
     return list(map(qf.Real if kind == "f" else qf.Integer, lower, upper))
+
+
+def _keeps_our_bounds(problem: Any) -> bool:
+    ours = problem.qframework_problem
+    return np.array_equal(problem.xl, ours.lower) and np.array_equal(problem.xu, ours.upper)
 
 
 def _is_ordering(problem: Any) -> bool:
@@ -121,9 +132,12 @@ class Evaluation:
         if isinstance(X, dict):
             rows = zip(*(column.tolist() for column in X.values()), strict=True)
             X = [dict(zip(X, row, strict=True)) for row in rows]
-        F, G, H = self.problem.evaluate(as_given(self.problem, X), return_values_of=["F", "G", "H"])
-        F = F[:, 0] if self.problem.n_obj == 1 else F
-        return (F, G, H) if self.problem.has_constraints() else F
+        # pymoo's wrappers need all three to be asked for, and may return only F.
+        out = self.problem.evaluate(
+            as_given(self.problem, X), return_values_of=["F", "G", "H"], return_as_dictionary=True
+        )
+        F = out["F"].reshape(len(X)) if self.problem.n_obj == 1 else out["F"]
+        return (F, out.get("G"), out.get("H")) if self.problem.has_constraints() else F
 
 
 class Imported(qf.Problem):
@@ -148,7 +162,9 @@ class Imported(qf.Problem):
         return self._best_values() if self.n_obj > 1 else None
 
     def _best_values(self) -> qf.Array | None:
-        if not isinstance(self.fun, Evaluation) or type(self.fun.problem).__name__ in _WRONG_FRONTS:
+        if not isinstance(self.fun, Evaluation):
+            return None
+        if any(kind.__name__ in _WRONG_FRONTS for kind in type(self.fun.problem).__mro__):
             return None
         # WFG's fronts are random samples, and pymoo's cache ignores what they were asked with.
         with no_downloads(), Sandbox(1).entered():

@@ -9,8 +9,9 @@ from qframework._interfaces.values import Values
 from qframework._types import Array
 from qframework._workers.choice import open_pool
 from qframework._workers.dispatch import dispatch
+from qframework._workers.maps import map_errands
 from qframework._workers.parcel import Parcel
-from qframework._workers.task import Report, Task, run_delivery
+from qframework._workers.task import Report, Task
 
 
 @contextlib.contextmanager
@@ -35,9 +36,10 @@ def evaluating_aside(
 
 
 def _mapped(mapper: Callable[..., Any], task: Task) -> Report | None:
-    [report] = mapper(run_delivery, [(task, None)])
+    report: Report | None
+    [(_, report)] = map_errands(mapper, [task], carriers=0)
     if report is None:
-        [report] = mapper(run_delivery, [(task, task.parcel.payload())])
+        [(_, report)] = map_errands(mapper, [task], carriers=1)
     return report
 
 

@@ -16,10 +16,11 @@ from qframework._interfaces.objective import Objective
 from qframework._loop.batch import Batch
 from qframework._loop.loop import Loop
 from qframework._types import Indices
+from qframework._workers.maps import map_errands
 from qframework._workers.parcel import Parcel
 from qframework._workers.pools import Pool
 from qframework._workers.processes import core_count
-from qframework._workers.task import Report, Task, run_delivery
+from qframework._workers.task import Report, Task
 
 # Cheap points travel together, in tasks of about this many seconds.
 _TASK_SECONDS = 0.01
@@ -78,16 +79,12 @@ class Mapped(_Remote):
         size = self._chunk_size(len(rows), self._workers)
         chunks, carriers = [rows[i : i + size] for i in range(0, len(rows), size)], 0
         while chunks:
-            deliveries = [
-                (self._task(batch, chunk), self.parcel.payload() if i < carriers else None)
-                for i, chunk in enumerate(chunks)
-            ]
-            missed = []
-            for chunk, report in zip(chunks, self._map(run_delivery, deliveries), strict=True):
+            tasks, missed = [self._task(batch, chunk) for chunk in chunks], []
+            for place, report in map_errands(self._map, tasks, carriers):
                 if report is None:
-                    missed.append(chunk)
+                    missed.append(chunks[place])
                 else:
-                    self._take(loop, Chunk(batch, chunk), report)
+                    self._take(loop, Chunk(batch, chunks[place]), report)
             chunks, carriers = missed, 2 * carriers or self._workers
 
 

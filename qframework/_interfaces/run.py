@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from qframework._interfaces.problem import Problem
 from qframework._interfaces.values import Evaluated, Values
 from qframework._space.initial import Init
 from qframework._space.space import Space
@@ -41,6 +42,9 @@ class Run(ABC):
     job: Job
     #: The name of the method.
     method: str
+    #: The caller's Problem, or None for a plain function. A method may read the data that define
+    #: it, but must neither evaluate it nor look at its known answer.
+    problem: Problem | None
     #: The only source of randomness that a method may use.
     rng: np.random.Generator
     x0: Array | None

@@ -12,6 +12,7 @@ import numpy as np
 from qframework._interfaces.algorithm import Algorithm, Capabilities
 from qframework._interfaces.constraints import Constraint
 from qframework._interfaces.earlier import Earlier
+from qframework._interfaces.problem import Problem
 from qframework._loop.options import TOLERANCES, Options, read_options
 from qframework._messages import unknown_name
 from qframework._plugins.lookup import method_name
@@ -52,6 +53,8 @@ class Plan:
     full_history: bool = False
     cache: bool = False
     noisy: bool = False
+    #: What the caller gave in place of a function, if anything.
+    problem: Problem | None = None
     #: The caller's evaluations from before the run.
     earlier: Earlier | None = None
     #: How many workers an asynchronous run starts with. 0 for a synchronous one.

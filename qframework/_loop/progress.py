@@ -36,7 +36,9 @@ class ProgressBar(Listener):
             self._best = loop.record.best_rank
         self._nfev += len(batch.X if rows is None else rows)
         if not isinstance(outcome, str):
-            self._best = min(self._best, loop.record.rank(outcome).min())
+            ranks = loop.record.rank(outcome)
+            leading = ranks if ranks.ndim == 1 else ranks[:, 0]  # as in the record's best_rank
+            self._best = min(self._best, leading.min())
         self._bar.set_description_str(self._text(loop), refresh=False)
         self._bar.update(self._share(loop) - self._bar.n)
 
@@ -56,7 +58,9 @@ class ProgressBar(Listener):
         if self._best >= record.feasible_below:
             best = "nothing feasible yet" if plan.constrained else "no value yet"
         elif plan.job == "pareto":
-            best = f"lowest objective {self._best:.6g}"
+            maximized = plan.maximize[0] if isinstance(plan.maximize, tuple) else plan.maximize
+            end, value = ("highest", -self._best) if maximized else ("lowest", self._best)
+            best = f"{end} objective {value:.6g} (the first)"
         else:
             best = f"best {-self._best if plan.maximize else self._best:.6g}"
         return f"{plan.method}: {self._nfev:,} evaluations, {best}"

@@ -40,7 +40,7 @@ class LiveRun(Run):
         self._data: list[tuple[Array, Values]] = []
         self._kept_rows = np.empty(0, np.intp)
 
-        self.job, self.method = plan.job, plan.method
+        self.job, self.method, self.problem = plan.job, plan.method, plan.problem
         known = record.nfev + record.n_earlier
         self.rng = np.random.default_rng([plan.seed, known] if known else plan.seed)
         self.x0 = None if x0 is None else x0.copy()

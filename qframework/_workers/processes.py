@@ -5,6 +5,7 @@ workers dies, and its threads and queues would add milliseconds to every call.
 """
 
 import contextlib
+import multiprocessing
 import numbers
 import os
 import pickle
@@ -69,8 +70,8 @@ class Worker:
         context = get_context("loky")
         self.pipe, theirs = context.Pipe()
         arguments = theirs, os.getpid(), os.environ.get(_SAFE_PATH)
-        self._process = context.Process(target=_serve, args=arguments, env=limits)
-        with theirs, _without_the_current_folder():
+        with theirs, _starting, _without_the_current_folder(), _allowing_children():
+            self._process = context.Process(target=_serve, args=arguments, env=limits)
             self._process.start()
         #: Ends the process and the programs that it started: at the latest, when Python exits.
         self.kill = util.Finalize(self, _kill, (self._process, self.pipe), exitpriority=0)
@@ -113,13 +114,26 @@ def _without_the_current_folder() -> Iterator[None]:
 
     A file there such as random.py would hide the standard library's. The caller's path follows.
     """
-    with _starting:
-        before = os.environ.get(_SAFE_PATH)
-        _set_safe_path("1")
-        try:
-            yield
-        finally:
-            _set_safe_path(before)
+    before = os.environ.get(_SAFE_PATH)
+    _set_safe_path("1")
+    try:
+        yield
+    finally:
+        _set_safe_path(before)
+
+
+@contextlib.contextmanager
+def _allowing_children() -> Iterator[None]:
+    """Let a daemonic process, such as a worker of a Pool or of Dask, start one of ours.
+
+    Python forbids that because the children would be orphaned, but ours end with their parent.
+    """
+    caller = multiprocessing.current_process()
+    was_daemonic, caller.daemon = caller.daemon, False
+    try:
+        yield
+    finally:
+        caller.daemon = was_daemonic
 
 
 def _set_safe_path(value: str | None) -> None:
@@ -162,10 +176,8 @@ def _kill(process: Any, pipe: Any) -> None:
 
 def _serve(pipe: Any, parent: int, safe_path: str | None) -> None:
     _set_safe_path(safe_path)  # as the programs that the objective starts expect it
-    # In a group of its own, a worker misses the terminal's Ctrl-C, which is the parent's to
-    # handle, and can be killed together with the programs that it starts.
-    if hasattr(os, "setpgid"):
-        os.setpgid(0, 0)
+    if hasattr(os, "setsid"):
+        _leave_the_terminal()
         os.set_inheritable(pipe.fileno(), False)
     else:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -174,6 +186,17 @@ def _serve(pipe: Any, parent: int, safe_path: str | None) -> None:
         while True:
             pipe.send_bytes(_answer(pipe.recv_bytes()))
     _die()
+
+
+def _leave_the_terminal() -> None:
+    """Miss Ctrl-C, which is the parent's to handle, and lead a group that can be killed as one.
+
+    A group alone would be a background job, which is stopped when it reads or sets the terminal.
+    """
+    os.setsid()
+    if os.isatty(0):  # or a program would wait for keys, and take them from the caller
+        with open(os.devnull) as nothing:
+            os.dup2(nothing.fileno(), 0)
 
 
 def _answer(request: bytes) -> bytes:

@@ -13,7 +13,7 @@ from qframework._interfaces.objective import Objective
 from qframework._interfaces.outputs import BadReturnError
 from qframework._interfaces.values import Values, concatenate, layout
 from qframework._types import Array, Indices
-from qframework._workers.parcel import Parcel, run_errand
+from qframework._workers.parcel import Parcel
 
 
 @dataclass(frozen=True)
@@ -92,11 +92,6 @@ def _evaluate(task: Task, objective: Objective) -> Report:
         report.outcomes = _joined(report.outcomes)
     report.seconds = time.perf_counter() - started
     return report
-
-
-def run_delivery(delivery: tuple[Task, bytes | None]) -> Report | None:
-    """`run_errand` with the one argument that a map passes."""
-    return run_errand(*delivery)
 
 
 def skippable(error: BaseException) -> bool:

@@ -127,7 +127,7 @@ def test_more_than_63_workers_are_watched_in_turns(monkeypatch):
 
 
 def test_without_process_groups_a_worker_and_its_programs_end_with_the_caller(tmp_path):
-    (tmp_path / "sitecustomize.py").write_text("import os; del os.setpgid, os.killpg")
+    (tmp_path / "sitecustomize.py").write_text("import os; del os.setsid, os.killpg")
     log = tmp_path / "pids"
     caller = start(hang_in_a_worker, log, [str(tmp_path), *sys.path])
     try:
