@@ -55,12 +55,30 @@ class Constraint:
     def read(self, output: Any, n: int, vectorized: Vectorized) -> tuple[Array, Array]:
         """What the function returned for n points, as G and H."""
         values = several_per_point(output, n, vectorized, self.name)
-        return self.split(values, booleans(output, n, vectorized))
+        return self.split(values, self.verdicts(output, n, vectorized))
+
+    def verdicts(self, output: Any, n: int, vectorized: Vectorized) -> NDArray[np.bool_] | None:
+        """Which entries are booleans whose limits admit both 0 and 1, if there are any.
+
+        As numbers these would constrain nothing, so True means satisfied. Every other boolean
+        counts as 0 or 1, as in scipy.
+        """
+        flags = booleans(output, n, vectorized)
+        if flags is None or len(self.lower) not in (1, flags.shape[1]):  # `split` reports that
+            return None
+        if (flags & (self.lower == 0) & (self.upper == 0)).any():
+            warn(
+                f"{self.name} returns a boolean that must equal 0, so False is satisfied and True "
+                "is violated. For the opposite, use {'type': 'ineq'}. Return a number to be "
+                "explicit."
+            )
+        flags &= (self.lower <= 0) & (self.upper >= 1)
+        return flags if flags.any() else None
 
     def split(self, values: Array, flags: NDArray[np.bool_] | None = None) -> tuple[Array, Array]:
         """The function's values (n, k) as inequalities G <= 0 and equalities H = 0.
 
-        The entries that `flags` marks were True, which is satisfied, or False.
+        `flags` marks the `verdicts`.
         """
         if len(self.lower) not in (1, values.shape[1]):
             raise BadReturnError(
@@ -74,14 +92,10 @@ class Constraint:
         H = values[:, equal] - lower[equal]
         if flags is None:
             return G, H
-        if (flags & ~equal & (lower <= 0) & (upper >= 0) & (upper < 1)).any():
-            raise BadReturnError(
-                f"{self.name} returns a boolean, where True means satisfied, but its limits admit "
-                "only False. Return a number, such as the margin by which it is met."
-            )
-        verdicts = np.hstack([values[:, below], values[:, above]])
-        G = _judged(G, verdicts, np.hstack([flags[:, below], flags[:, above]]), "G")
-        return G, _judged(H, values[:, equal], flags[:, equal], "H")
+        marked = np.hstack([flags[:, below], flags[:, above]])
+        satisfied = np.hstack([values[:, below], values[:, above]]) == 1
+        # A satisfied one is given slack, or a descent would take it for active everywhere.
+        return np.where(marked, np.where(satisfied, -1.0, 1.0), G), H
 
 
 def read_own(output: Any, kind: str, count: int, n: int, shape: Vectorized, source: str) -> Array:
@@ -89,17 +103,12 @@ def read_own(output: Any, kind: str, count: int, n: int, shape: Vectorized, sour
     if not count:
         return np.empty((n, 0))
     values = several_per_point(output, n, shape, source, count)
-    flags = booleans(output, n, shape)
-    if flags is None:
-        return values
-    # As a number True would be a violation, so the caller may have meant either.
-    warn(f"{source} holds booleans, and True is read as satisfied. Give numbers to be explicit.")
-    return _judged(values, values, flags, kind)
-
-
-def _judged(numbers: Array, verdicts: Array, flags: NDArray[np.bool_], kind: str) -> Array:
-    # A true inequality is given slack, or a descent would take it for active everywhere.
-    return np.where(flags, np.where(verdicts == 1, -1.0 if kind == "G" else 0.0, 1.0), numbers)
+    if booleans(output, n, shape) is not None:
+        warn(
+            f"{source} holds booleans, which count as 0 and 1, so False is satisfied and True is "
+            "violated. Give numbers to be explicit."
+        )
+    return values
 
 
 def read_constraints(constraints: Any, dim: int) -> list[Constraint]:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.optimize import Bounds
 
 from qframework._interfaces.constraints import Constraint, read_constraints
-from qframework._interfaces.outputs import BadReturnError, booleans, several_per_point
+from qframework._interfaces.outputs import BadReturnError, several_per_point
 from qframework._interfaces.values import Values
 from qframework._types import Array
 
@@ -101,7 +101,7 @@ class LoopConstraints:
         output = constraint.fun(as_argument(x, vectorized), *constraint.args)
         if np.iscomplexobj(x):
             return np.ravel(output)
-        if booleans(output, 1, vectorized) is not None:
+        if constraint.verdicts(output, 1, vectorized) is not None:
             raise _boolean_error(constraint.name)
         return several_per_point(output, 1, vectorized, constraint.name)[0]
 

@@ -15,12 +15,13 @@ every_job = pytest.mark.parametrize("job", ["minimize", "find_optima", "pareto"]
     "rule",
     [
         {"type": "ineq", "fun": lambda x: x[0] >= 1.2},
-        {"type": "eq", "fun": lambda x: x[0] >= 1.2},
         {"type": "ineq", "fun": lambda x: x > np.reshape([1.2, -9], (2,) + (1,) * (x.ndim - 1))},
         {"type": "ineq", "fun": lambda x: [9 - x[1], x[0] >= 1.2]},
         {"type": "ineq", "fun": lambda x: np.ma.sqrt(x[0] - 1.2) < 99},
         NonlinearConstraint(lambda x: x[0] >= 1.2, 0, np.inf),
         NonlinearConstraint(lambda x: (x[1], x[0] >= 1.2), [-9, 1], [9, 1]),
+        NonlinearConstraint(lambda x: (x[1] < 9, x[0] >= 1.2), 0, 1),
+        NonlinearConstraint(lambda x: (x[1] > 9, x[0] >= 1.2), -1, [0, 1]),
     ],
 )
 def test_true_is_satisfied_and_false_is_not(rule, vectorized):
@@ -38,19 +39,38 @@ def test_auto_obeys_a_boolean(job):
     assert solve("auto", job, constraints=never, max_evals=20).status == 2
 
 
-def test_a_boolean_is_refused_where_it_cannot_be_obeyed():
-    with pytest.raises(ValueError, match="admit only False"):
-        solve("auto", "minimize", constraints=NonlinearConstraint(lambda x: x[0] > 1, -np.inf, 0))
+@pytest.mark.filterwarnings("ignore:.*must equal 0")
+@pytest.mark.parametrize("method", ["auto", "COBYLA"])
+@pytest.mark.parametrize("limits", [(0, 0), (-np.inf, 0), (-1, 0.5), (1, 1), (0.5, np.inf), (2, 3)])
+def test_a_boolean_is_a_number_unless_both_values_would_pass(limits, method):
+    def run(kind):
+        rule = NonlinearConstraint(lambda x: kind(x[0] < 1.2), *limits)
+        return solve(method, "minimize", x0=[2, 2], constraints=rule, max_evals=30)
+
+    assert_same_run(run(bool), run(float))
+
+
+def test_a_boolean_equality_wants_false_and_warns():
+    with pytest.warns(UserWarning, match="False is satisfied"):
+        result = solve("random", "minimize", constraints={"type": "eq", "fun": lambda x: x[0] < 2})
+    assert result.success
+    assert result.x[0] >= 2
+
+
+def test_scipys_solvers_refuse_a_boolean_that_they_would_always_pass():
     with pytest.raises(ValueError, match="method='auto'"):
         solve("SLSQP", "minimize", x0=[2, 2], constraints={"type": "ineq", "fun": lambda x: True})
 
 
-def test_told_booleans_are_obeyed_with_a_warning():
+def test_booleans_in_g_and_h_are_numbers_with_a_warning():
     optimizer = qf.Optimizer("random", BOX, n_ineq=1, n_eq=1, seed=1)
     X = optimizer.ask()[:3]
-    with pytest.warns(UserWarning, match="True is read as satisfied"):
-        optimizer.tell(X, [1, 2, 3], [False, True, True], np.array([True, False, True]))
+    with pytest.warns(UserWarning, match="True is violated"):
+        optimizer.tell(X, [1, 2, 3], [True, False, False], np.array([False, True, False]))
     assert optimizer.result().fun == 3
+    problem = qf.Problem(lambda X: (X[:, 0], X[:, :1] < 2, None), BOX, n_ineq=1)
+    with pytest.warns(UserWarning, match="True is violated"):
+        assert problem.evaluate([[1, 0], [3, 0]]).G.tolist() == [[1], [0]]
 
 
 @every_job
