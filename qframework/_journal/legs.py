@@ -4,7 +4,6 @@ A *leg* is one search and its evaluations. The first starts from the caller's ea
 later one from all that came before it too. Only the last leg is replayed.
 """
 
-import json
 from typing import Any
 
 import numpy as np
@@ -68,4 +67,4 @@ def read_earlier(note: Note | None) -> Earlier | None:
 
 
 def same_earlier(note: Note | None, earlier: Earlier | None) -> bool:
-    return json.dumps(note) == json.dumps(earlier_note(earlier))  # as text, NaN equals NaN
+    return bool(plain(note) == plain(earlier_note(earlier)))  # as text, NaN equals NaN

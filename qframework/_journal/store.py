@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from qframework._interfaces.settings import plain
 from qframework._interfaces.values import Values
 from qframework._journal import disk
 from qframework._journal.entries import Entries
@@ -167,7 +168,7 @@ class Store:
                     "REPLACE INTO gradients VALUES (?, ?, ?)", (key, data, zlib.crc32(key + data))
                 )
             for name, note in notes.items():
-                text = json.dumps(note)
+                text = json.dumps(plain(note))  # JSON has no NaN or infinity
                 db.execute("REPLACE INTO notes VALUES (?, ?, ?)", (name, text, _crc(name, text)))
 
     def commit_point(self, position: int, x: Array, values: Values) -> None:

@@ -179,3 +179,19 @@ def test_format_2_with_earlier_data_and_points_out_opens_whole_and_continues(tmp
             points = optimizer.ask()
             optimizer.tell(points, [point["rate"] + point["order"][0] for point in points])
         assert (optimizer.result().nfev, optimizer.result().fun) == (30, 0.0)
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("bare", [False, True])
+def test_notes_are_strict_json_and_bare_nans_still_open(tmp_path, monkeypatch, bare):
+    path, F = tmp_path / "run.db", [np.nan, np.inf, 0.1 + 0.2]
+    keywords = {"checkpoint": path, "evaluated": ([[0, 0], [1, 1], [2, 2]], F), "max_evals": 20}
+    with monkeypatch.context() as patch:
+        if bare:  # as earlier releases wrote them
+            patch.setattr("qframework._journal.store.plain", lambda note: note)
+        first = solve("qpso", "minimize", **keywords)
+    with contextlib.closing(sqlite3.connect(path)) as db:
+        invalid = db.execute("SELECT name FROM notes WHERE NOT json_valid(json)").fetchall()
+    assert invalid == [("earlier",)] * bare
+    np.testing.assert_array_equal(qf.load(path).history.F[:3], F)
+    assert_same_run(first, solve("qpso", "minimize", **keywords))
