@@ -22,6 +22,9 @@ _LARGEST_USUAL = 1e6
 _NOISE_RANGES, _MOST_REPEATS = 20, 5
 # So many equal repeats show that there is no noise. Two are often equal if values are counts.
 _EQUAL_REPEATS = 3
+# The best and the worst point on record are where a rare outlier would be, and repeats do not bring
+# one back. An edit covers a region, so most of this many nearest points must show it too.
+NEIGHBOURS = 5
 
 
 class Witness(NamedTuple):
@@ -33,6 +36,8 @@ class Witness(NamedTuple):
     values: Array
     #: Gives the same as they are now.
     evaluate: Callable[[], Array]
+    #: Finds the recorded points that are nearest to it.
+    neighbours: Callable[[], list["Witness"]] = list
 
 
 def read_recheck(recheck: Any) -> int | None:
@@ -63,13 +68,24 @@ def usual_size(early_values: Array) -> Array:
 
 
 def find_change(
-    witnesses: Iterable[Witness], usual: Array, source: str, *, expect_noise: bool = False
+    witnesses: Iterable[Witness],
+    usual: Array,
+    source: str,
+    *,
+    expect_noise: bool = False,
+    least_repeats: int = 0,
 ) -> str | None:
-    """Say where the values are clearly others. What leaves only a doubt gets a warning."""
+    """Say where the values are clearly others. What leaves only a doubt gets a warning.
+
+    A point counts as changed only after `least_repeats` evaluations, or the usual few.
+    """
+    least = max(least_repeats, _MOST_REPEATS if expect_noise else _EQUAL_REPEATS)
     doubt = None
     for witness in witnesses:
         try:
-            repeats = _repeat_while_unexplained(witness, usual, expect_noise)
+            repeats = _repeat_while_unexplained(witness, usual, least)
+            explained = _explained(witness.values, repeats, usual)
+            changed = not explained and _neighbours_confirm(witness, repeats, usual, least)
         except Exception as error:
             doubt = f"{witness.subject} raised {error!r}"
             continue
@@ -77,9 +93,11 @@ def find_change(
         if len(now) == len(was) and _excess(was, now, usual, _ROUNDING).max() <= 0:
             continue
         change = f"{witness.subject} gave {_listed(was)}, and now gives {_listed(now)}"
-        if not _explained(was, repeats, usual):
+        if changed:
             return change
-        if len(repeats) == 1:
+        if not explained:
+            doubt = f"{change}, which the points near it suggest is noise or an outlier"
+        elif len(repeats) == 1:
             doubt = f"{change}, which may be rounding"
         elif not expect_noise:
             doubt = f"it is noisy ({change}), so a small edit would not show"
@@ -91,26 +109,54 @@ def find_change(
     return None
 
 
-def _repeat_while_unexplained(witness: Witness, usual: Array, expect_noise: bool) -> list[Array]:
+def _repeat_while_unexplained(witness: Witness, usual: Array, least: int) -> list[Array]:
     repeats = [witness.evaluate()]
-    while not _explained(witness.values, repeats, usual) and len(repeats) < _MOST_REPEATS:
-        steady = all(np.array_equal(again, repeats[0], equal_nan=True) for again in repeats)
-        if steady and len(repeats) == _EQUAL_REPEATS and not expect_noise:
-            break
+    while not _explained(witness.values, repeats, usual):
+        if len(repeats) >= least:
+            steady = all(np.array_equal(again, repeats[0], equal_nan=True) for again in repeats)
+            if steady or len(repeats) >= _MOST_REPEATS:
+                break
         repeats.append(witness.evaluate())
     return repeats
 
 
-def _explained(was: Array, repeats: list[Array], usual: Array) -> bool:
-    """Whether rounding, or the noise that the repeats show, accounts for the gap in every value."""
-    # A simulator may fail now and then, which says nothing about its values.
-    sound = [now for now in repeats if len(now) == len(was) and not np.isnan(now).any()]
-    if not sound:
+def _neighbours_confirm(witness: Witness, repeats: list[Array], usual: Array, least: int) -> bool:
+    """Whether most of the nearest points differ too, with no noise that explains the witness."""
+    neighbours = witness.neighbours()
+    changed = unchanged = 0
+    for neighbour in neighbours:
+        again = _repeat_while_unexplained(neighbour, usual, least)
+        if _explained(witness.values, repeats, usual, noise_from=again):
+            return False
+        if _explained(neighbour.values, again, usual):
+            unchanged += 1
+        else:
+            changed += 1
+        if max(changed, unchanged) > len(neighbours) / 2:
+            break
+    return changed >= unchanged
+
+
+def _explained(
+    was: Array, repeats: list[Array], usual: Array, noise_from: list[Array] | None = None
+) -> bool:
+    """Whether rounding or noise accounts for the gap in every value.
+
+    The noise is the range of the repeats, or of those at another point, `noise_from`.
+    """
+    sound, samples = _sound(repeats, len(was)), _sound(noise_from or repeats, len(was))
+    if not len(sound) or not len(samples):
         return False
     with np.errstate(invalid="ignore"):
-        noise = np.nan_to_num(np.ptp(sound, axis=0), posinf=0)
-    nearest = np.min([_excess(was, now, usual, _SLIGHT) for now in sound], axis=0)
+        noise = np.nan_to_num(np.ptp(samples, axis=0), posinf=0)
+    nearest = _excess(was, sound, usual, _SLIGHT).min(axis=0)
     return bool((nearest <= _NOISE_RANGES * noise).all())
+
+
+def _sound(repeats: list[Array], width: int) -> Array:
+    """A simulator may fail now and then, which says nothing about its values."""
+    table = np.reshape([now for now in repeats if len(now) == width], (-1, width))
+    return table[~np.isnan(table).any(axis=1)]
 
 
 def _excess(was: Array, now: Array, usual: Array, shares: tuple[float, float]) -> Array:

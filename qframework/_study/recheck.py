@@ -12,6 +12,10 @@ from qframework._study.cases import Case
 from qframework._study.trial import Trial
 from qframework._types import Array
 
+# A study keeps no neighbours of a point to consult, so only repeats can show a rare outlier. They
+# cost no more than one of its runs.
+_MOST_REPEATS = 300
+
 
 class _Recorded(NamedTuple):
     instance: int
@@ -50,7 +54,9 @@ def _change(case: Case, trials: list[Trial], path: Path, count: int | None) -> s
     sizes = np.abs([point.values[:n_obj] for point in points]).max(axis=0)
     usual = np.append(usual_size(sizes[None]), np.ones(max(len(p.values) for p in chosen)))
     witnesses = (_witness(case, point) for point in chosen)
-    return find_change(witnesses, usual, str(path), expect_noise=case.name is not None)
+    repeats = min(max(trial.nfev for trial in trials), _MOST_REPEATS)
+    noisy = case.name is not None
+    return find_change(witnesses, usual, str(path), expect_noise=noisy, least_repeats=repeats)
 
 
 def _witness(case: Case, point: _Recorded) -> Witness:

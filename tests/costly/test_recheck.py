@@ -165,3 +165,41 @@ def test_the_check_runs_on_the_workers_and_under_the_timeout(path):
         for workers in (threads, threads.map):
             with pytest.raises(ValueError, match="another problem"):
                 resume(path, EDITS["moved"], workers=workers)
+
+
+def noisy_objective(kind, seed):
+    rng = np.random.default_rng(seed)
+    return {
+        "0 or 1": lambda x: float(rng.random() < 0.2 + 0.1 * f(x)),
+        "rarely 1": lambda x: float(rng.random() < 0.05),
+        "high outliers": lambda x: f(x) + 100 * (rng.random() < 0.03),
+        "low outliers": lambda x: f(x) + rng.normal(0, 0.01) - 50 * (rng.random() < 0.03),
+        "heavy tails": lambda x: f(x) + 0.1 * rng.standard_cauchy(),
+    }[kind]
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    "kind", ["0 or 1", "rarely 1", "high outliers", "low outliers", "heavy tails"]
+)
+def test_an_unchanged_noisy_objective_is_no_other_problem(path, kind, seed):
+    fun = noisy_objective(kind, seed)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Cannot be sure")
+        assert_same_run(resume(path, fun), resume(path, fun))
+        extend(path.with_name("study"), fun)
+        assert len(extend(path.with_name("study"), fun, runs=2).runs) == 2
+
+
+@pytest.mark.parametrize("kind", ["0 or 1", "high outliers", "heavy tails"])
+def test_an_edit_shows_through_such_noise(path, kind):
+    fun = noisy_objective(kind, 0)
+    resume(path, fun)
+    with pytest.raises(ValueError, match="another problem"):
+        resume(path, lambda x: fun(x) + 1e5)
+
+
+def test_an_edit_to_an_exact_count_is_seen(path):
+    resume(path, lambda x: float(f(x) > 1))
+    with pytest.raises(ValueError, match="another problem"):
+        resume(path, lambda x: float(f(x - 2) > 1))
