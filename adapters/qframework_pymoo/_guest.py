@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from pymoo.core.variable import get
 from pymoo.termination.max_eval import MaximumFunctionCallTermination
 from pymoo.util.nds.non_dominated_sorting import find_non_dominated
 
@@ -75,7 +76,7 @@ def _own_first_point(run: qf.Run, algorithm: Any, evaluate: Evaluate, drawn: qf.
     problem = algorithm.problem = stand_in(run, evaluate, algorithm, own_operators=True)
     algorithm.random_state = run.rng
     context = {"algorithm": algorithm, "random_state": run.rng}
-    size = getattr(algorithm, "pop_size", None) or 2
+    size = get(getattr(algorithm, "pop_size", None)) or 2  # it may be a tunable Integer
     members = algorithm.initialization.do(problem, size, **context)[:1]
     repair = getattr(algorithm, "repair", None)
     if repair is not None and repair is not algorithm.initialization.repair:

@@ -16,6 +16,8 @@ Evaluate = Callable[[qf.Array], qf.Array]
 
 # Above every value that `_tamed` gives, and small enough to be squared.
 _FAILED = 1e120
+# The relative width that the range of a fixed variable is shown with.
+_SLIVER = 1e-14
 # MOEA/D refuses constraints, and CMA-ES gives every infeasible point the same value.
 _WITHOUT_CONSTRAINTS = (
     ("moo.moead", "MOEAD"),
@@ -98,6 +100,10 @@ class RunAsCallersProblem(RunAsProblem):
         self.data, self.vtype = original.data, original.vtype
         self._fixed = run.problem.lower
         self.n_var, self.xl, self.xu = run.problem.dim, self._whole(self.xl), self._whole(self.xu)
+        # PSO and others divide by each range. Away from zero, an integer still truncates to itself.
+        sliver = _SLIVER * np.maximum(np.abs(self._fixed), 1) * ~self._free
+        self.xl -= sliver * (self._fixed < 0)
+        self.xu += sliver * (self._fixed >= 0)
         searched, own = iter(self.vars.values()), getattr(original, "vars", None)
         own = own or {f"x{i}": Real(bounds=(x, x)) for i, x in enumerate(self._fixed)}
         self.vars = dict(own)

@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.algorithms.soo.nonconvex.de import DE
+from pymoo.algorithms.soo.nonconvex.g3pcx import G3PCX
 from pymoo.algorithms.soo.nonconvex.ga import GA
+from pymoo.algorithms.soo.nonconvex.pso import PSO
 from pymoo.constraints.as_obj import ConstraintsAsObjective
 from pymoo.constraints.as_penalty import ConstraintsAsPenalty
 from pymoo.constraints.from_bounds import ConstraintsFromBounds
@@ -109,3 +111,9 @@ def test_a_repair_of_mixed_variables_sees_their_names_and_options():
     method = mixed.MixedVariableGA(pop_size=10, repair=NoTin(), mating=mating)
     qf.minimize(Alloy(vars=variables, n_ieq_constr=1), method=method, max_evals=40, seed=1)
     assert {(x["metal"], x["fixed"]) for x in seen} == {("zinc", 3), ("iron", 3)}
+
+
+@pytest.mark.parametrize("kind", [PSO, G3PCX])
+def test_pymoos_own_operators_cope_with_a_fixed_variable(kind):
+    result = qf.minimize(Blend(), method=kind(pop_size=10), max_evals=40, seed=1)
+    assert (result.nfev, result.x[1]) == (40, 0.5)
