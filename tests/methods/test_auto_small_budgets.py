@@ -62,3 +62,14 @@ def test_an_integer_program_gets_no_more_time_than_the_run_has(max_time, monkeyp
     qf.minimize(sphere, bounds=bits, constraints=rule, max_evals=20, max_time=max_time, seed=1)
     assert limits
     assert max(limits) <= max_time if max_time else min(limits) == np.inf
+
+
+@pytest.mark.parametrize("budget", [50, 90, 130])
+def test_a_noisy_run_whose_workers_overrun_a_round_still_gives_an_estimate(budget):
+    box, rng = [(-2, 3)] * 2, np.random.default_rng(0)
+    optimizer = qf.Optimizer("auto", box, workers=3, noisy=True, max_evals=budget, seed=1)
+    while not optimizer.done:
+        for x in optimizer.ask(3):
+            optimizer.tell([x], [sphere(x) + rng.normal(0, 0.01)])
+    result = optimizer.result()
+    assert result.fun == pytest.approx(sphere(result.x), abs=0.05)

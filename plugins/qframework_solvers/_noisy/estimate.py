@@ -65,6 +65,7 @@ def _repeats(evaluations: int) -> int:
 def _estimate(view: View, x: qf.Array, repeats: int, has_answer: bool) -> Stage[_Mean]:
     """Make `x` the answer, unless it proves infeasible and a feasible one stands."""
     run, parts, most = view.run, [], max(MOST_NUMBERS // len(x), 1)
+    repeats = max(repeats, 1)  # other workers' points may have used up the round
     for done in range(0, repeats, most):
         X = np.tile(x, (min(most, repeats - done), 1))
         yield from view.values(X)
