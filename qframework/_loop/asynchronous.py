@@ -35,7 +35,7 @@ class AsynchronousLoop(Loop):
     def __init__(self, record: Record, *, workers: int, out: Array, **keywords: Any) -> None:
         #: The number of workers. The method hears of a change when the next value arrives.
         self.workers = workers
-        self.out = Out(out)
+        self.out = Out(record.plan.space, out)
         super().__init__(record, **keywords)
 
     def take(self) -> Batch | None:
@@ -133,7 +133,7 @@ class AsynchronousLoop(Loop):
         self._dry, self._cached_allowed = False, _MOST_CACHED
         #: Requests that cannot be answered until some evaluation shows the shape of the values.
         self._held: list[Request] = []
-        self.out = Out(self.out.X)
+        self.out = Out(self.plan.space, self.out.X)
         self.run.workers = self.workers
         self._searches = Searches(self.record, self.run, self._read)
         with self._ending_on_error():

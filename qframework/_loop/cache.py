@@ -8,6 +8,7 @@ from qframework._interfaces.run import Run
 from qframework._interfaces.values import Values, layout, pack, unpack
 from qframework._loop.memory import keys
 from qframework._loop.record import Record
+from qframework._space.space import Space
 from qframework._types import Array, Indices
 
 _TRIES = 100
@@ -25,13 +26,13 @@ class Cache:
     def remember(self, X: Array, values: Values) -> None:
         like = self._record.like
         shaped = like is not None and layout(values) == layout(like)
-        for key, row in zip(keys(X), pack(values), strict=True):
+        for key, row in zip(point_keys(self._space, X), pack(values), strict=True):
             self._known[key] = row.tobytes() if shaped else b""
 
     def fresh(self, X: Array) -> Indices:
         """The rows whose points are new, each point once."""
         first: dict[bytes, int] = {}
-        for row, key in enumerate(keys(X)):
+        for row, key in enumerate(point_keys(self._space, X)):
             if key not in self._known:
                 first.setdefault(key, row)
         return np.fromiter(first.values(), np.intp)
@@ -39,7 +40,7 @@ class Cache:
     def values(self, X: Array) -> Values:
         failed = self._record.failed(1)
         blank = pack(failed).tobytes()
-        rows = b"".join(self._known[key] or blank for key in keys(X))
+        rows = b"".join(self._known[key] or blank for key in point_keys(self._space, X))
         return unpack(np.frombuffer(rows).reshape(len(X), -1), layout(failed))
 
     def unseen(self, n: int, run: Run) -> Array:
@@ -57,6 +58,11 @@ class Cache:
         order = run.rng.permutation(int(self._space.size))
         for start in range(0, len(order), n):
             yield self._space.numbered(order[start : start + n])
+
+
+def point_keys(space: Space, X: Array) -> list[bytes]:
+    """Equal for search points that the objective cannot tell apart, as on a log scale."""
+    return keys(space.expand(X))
 
 
 def anywhere(run: Run, n: int) -> Array:

@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from qframework._loop.memory import keys
+from qframework._loop.cache import point_keys
 from qframework._loop.scheduler import Request
+from qframework._space.space import Space
 from qframework._types import Array
 
 
@@ -24,8 +25,8 @@ class Ticket:
 class Out:
     """Equal points are interchangeable: a value goes to the one that went out first."""
 
-    def __init__(self, X: Array) -> None:
-        self._none = X[:0]
+    def __init__(self, space: Space, X: Array) -> None:
+        self._space, self._none = space, X[:0]
         #: Oldest first, each with its point's key.
         self._tickets: dict[Ticket, bytes] = {}
         for x in X:
@@ -39,10 +40,10 @@ class Out:
         return np.concatenate([self._none, *(ticket.X for ticket in self._tickets)])
 
     def add(self, ticket: Ticket) -> None:
-        self._tickets[ticket] = keys(ticket.X)[0]
+        self._tickets[ticket] = point_keys(self._space, ticket.X)[0]
 
     def find(self, X: Array) -> Ticket | None:
-        wanted = keys(X)[0]
+        wanted = point_keys(self._space, X)[0]
         return next((ticket for ticket, key in self._tickets.items() if key == wanted), None)
 
     def remove(self, ticket: Ticket, weight: int) -> list[Ticket]:
