@@ -58,14 +58,18 @@ def marked(cases):
     ]
 
 
-def mostly(holds, most=8):
-    """Whether a claim holds on half of the first n seeds, for some n up to `most`."""
-    lead = 0
-    for seed in range(1, most + 1):
-        lead += 1 if holds(seed) else -1
-        if lead >= 0:
-            return True
-    return False
+def mostly(holds, seeds=10):
+    """Whether a claim holds on more than half of the seeds from 1 to `seeds`.
+
+    It stops once the other seeds cannot change the answer. With ten, a claim that holds 30% of the
+    time passes 4.7% of the time, and one that holds 90% of the time passes 99.8% of the time.
+    """
+    needed, held = seeds // 2 + 1, 0
+    for seed in range(1, seeds + 1):
+        held += bool(holds(seed))
+        if held == needed or held + (seeds - seed) < needed:
+            break
+    return held == needed
 
 
 def answer(result):
