@@ -9,7 +9,7 @@ from typing import Any
 
 from qframework._interfaces.algorithm import Algorithm
 from qframework._interfaces.problem import Suite
-from qframework._plugins.registry import Kind, PluginWarning, registry
+from qframework._plugins.registry import BUILT_IN, Kind, PluginWarning, registry
 
 _ABILITIES = ("constraints", "integers", "unbounded", "gradient")
 
@@ -41,6 +41,15 @@ def run(arguments: argparse.Namespace) -> int:
             for kind, entries in registry().entries.items()
             for name, claims in sorted(entries.items())
             if len(claims) > 1
+        ],
+    )
+    _print_section(
+        f"Built-in names that a plugin has taken (the built-in is now {BUILT_IN}NAME)",
+        [
+            f"{kind} {name}: {entries[BUILT_IN + name][0].package} and {claims[0].package}"
+            for kind, entries in registry().entries.items()
+            for name, claims in sorted(entries.items())
+            if BUILT_IN + name in entries
         ],
     )
     return 0

@@ -18,6 +18,7 @@ from qframework._loop.record import Record
 from qframework._loop.result import full_result, summary
 from qframework._loop.run import LiveRun
 from qframework._loop.stopping import Stopping
+from qframework._loop.widening import may_widen, settle_band
 from qframework._plugins.registry import registry
 from qframework._types import Array, Indices
 
@@ -119,6 +120,7 @@ class Loop(ABC):
             return
         self.stop = self.stop or stop
         self._close_search()
+        settle_band(self.record)
         self._result = self._describe(self.record, self.stop, self._message)
         if self.plan.disp and self.stop not in ("interrupted", "error"):
             print(summary(self._result))
@@ -169,6 +171,9 @@ class Loop(ABC):
         plan, record = self.plan, self.record
         self.stop = self.stop or self.stopping.reconsidered(None)
         self._tolerance = record.bands.tolerance
+        if record.widened:  # the new search sets its own bands
+            record.remarks.remove(record.widened)
+            record.widened = None
         self._news, self._news_is_best = 0, False
         X, values = record.start_search(recover=not self.stop)
         spares = plan.cache or (len(X) and not plan.noisy)  # under noise a repeat is a new sample
@@ -186,6 +191,8 @@ class Loop(ABC):
     def _describe(self, record: Record, stop: str, message: str | None) -> Result:
         if stop == "finished" and message and self._best_is_not_the_methods(record):
             message = _OUTDONE
+        if may_widen(self.plan):
+            settle_band(record := record.fork())  # a run that goes on keeps its own band
         return full_result(record, stop, message, self.stopping.seconds)
 
     def _best_is_not_the_methods(self, record: Record) -> bool:

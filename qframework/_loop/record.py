@@ -43,6 +43,8 @@ class Record:
         self.estimate: Estimate | None = None
         #: Sentences that the method adds to the message.
         self.remarks: list[str] = []
+        #: The remark that says so, if the equalities' band was widened for the present search.
+        self.widened: str | None = None
         #: Ranks below this are feasible.
         self.feasible_below = INFEASIBLE if plan.constrained else np.inf
         #: The largest violation that the tolerance let pass.

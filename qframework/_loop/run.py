@@ -14,6 +14,8 @@ from qframework._loop.ranking import as_minimised, violation
 from qframework._loop.record import Record
 from qframework._loop.seeding import seeds
 from qframework._loop.stopping import Stopping
+from qframework._loop.widening import WideningSearch, may_widen
+from qframework._plugins.own_parts import with_own_parts
 from qframework._space.initial import Init, initial_points
 from qframework._types import Array, Search, Tolerance
 
@@ -63,13 +65,30 @@ class LiveRun(Run):
         other = LiveRun(self._record, self._stopping, x0, self._jac)
         other.rng = np.random.default_rng([self._record.plan.seed, self._record.nfev, number])
         other.workers, other._is_copy = self.workers, True
+        other.constraint_tol_given = self.constraint_tol_given
         return other
 
     def search(self) -> Search:
-        search = self._record.plan.algorithm.search(self)
+        search = self._methods_search()
+        if self._is_copy or not may_widen(self._record.plan):
+            return search
+        return WideningSearch(self._record, search, self._search_in_wider_band)
+
+    def _methods_search(self) -> Search:
+        method = self._record.plan.algorithm
+        search = method.search(self)
         if not hasattr(search, "send"):
             raise TypeError(f"{self.method}.search must yield its points: values = yield X.")
-        return search
+        return with_own_parts(method, search)
+
+    def _search_in_wider_band(self) -> Search:
+        """From all the data, with the budget that is left, as if the caller had given that band."""
+        record = self._record
+        record.carry(None)
+        self._spent_before, self._budget = record.nfev, max(record.plan.budget - record.nfev, 1)
+        self.x0, self.constraint_tol_given = self.best_x, True
+        self.start_from(*record.start_search(recover=True))
+        return self._methods_search()
 
     def show(self, X: Array, values: Values) -> None:
         """Make this the last batch."""
@@ -132,7 +151,7 @@ class LiveRun(Run):
 
     def tolerate(self, inequalities: float | Array, equalities: float | Array) -> None:
         tolerance = read_bands(inequalities, equalities, self._record.like)
-        if self.constrained and not self.constraint_tol_given:
+        if self.constrained and not (self.constraint_tol_given or self._record.widened):
             self._record.tolerate(tolerance)
 
     def violation(self, values: Values) -> Array:

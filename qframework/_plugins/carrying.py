@@ -12,9 +12,9 @@ def pack_registered() -> list[bytes]:
 
     installed = {point.value for point in metadata.entry_points(group="qframework")}
     parcels = []
-    for kind, entries in registry().entries.items():
+    for kind, entries in registry().claims.items():
         for name, claims in entries.items():
-            if claims[0].package not in installed:
+            if any(claim.package not in installed for claim in claims):
                 with contextlib.suppress(Exception):  # if it is needed, its name will be missed
                     parcels.append(cloudpickle.dumps((kind, name, claims)))
     return parcels
@@ -24,4 +24,5 @@ def unpack_registered(parcels: list[bytes]) -> None:
     for parcel in parcels:
         with contextlib.suppress(Exception):
             kind, name, claims = pickle.loads(parcel)
-            registry().entries[kind][name] = claims
+            registry().claims[kind][name] = claims
+    registry().settle()

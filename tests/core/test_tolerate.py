@@ -112,3 +112,58 @@ def test_stages_side_by_side_get_the_gradients_of_their_own_points():
     errors = []
     qf.minimize(lambda x: (x @ x, 2 * x), bounds=BOX, jac=True, method=Slopes())
     np.testing.assert_array_equal(errors, np.zeros((2, 2)))
+
+
+#: Each holds x[0] near 1, and none can be met exactly. The last entry makes x[0] whole.
+NEARLY_MET = {
+    "rounded constant": (lambda x: x[0] / 7 - 0.14285, True),
+    "floor": (lambda x: (x[0] - 1) ** 2 + 5e-5, False),
+    "two that disagree": (lambda x: (x[0] - 1, x[0] - 1.00005), False),
+}
+
+
+def nearly_met(kind, job, **keywords):
+    fun, whole = NEARLY_MET[kind]
+    constraint = {"type": "eq", "fun": fun}
+    return solve("auto", job, constraints=constraint, integrality=[whole, False], **keywords)
+
+
+@pytest.mark.parametrize("job", ["minimize", "find_optima", "pareto"])
+@pytest.mark.parametrize("kind", NEARLY_MET)
+def test_auto_returns_the_best_within_the_default_band_if_it_cannot_do_better(kind, job, tmp_path):
+    path = tmp_path / "run.db"
+    result = nearly_met(kind, job, checkpoint=path)
+    assert result.success
+    assert "best within 0.0001" in result.message
+    X = answer(result)[0]
+    assert all(np.abs(NEARLY_MET[kind][0](x)).max() <= result.maxcv <= 1e-4 for x in X)
+    assert X[:, 1].min() == pytest.approx(0.7, abs=0.05)
+    for again in qf.load(path), nearly_met(kind, job, checkpoint=path):
+        assert_same_run(result, again)
+        assert again.message == result.message
+    longer = nearly_met(kind, job, checkpoint=path, max_evals=330)
+    assert longer.success
+    assert longer.message.count("best within") == 1
+
+
+def test_the_band_widens_in_an_asynchronous_run():
+    equality = {"type": "eq", "fun": NEARLY_MET["two that disagree"][0]}
+    optimizer = qf.Optimizer("auto", BOX, constraints=equality, workers=4, max_evals=400, seed=1)
+    while not optimizer.done:
+        X = optimizer.ask(4)
+        optimizer.tell(X, (X[:, 1] - 0.7) ** 2)
+    result = optimizer.result()
+    assert result.success
+    assert result.fun < 1e-6
+
+
+def test_the_band_is_not_widened_against_the_caller_or_beyond_an_equalitys_own_scale():
+    assert nearly_met("floor", "minimize", constraint_tol=1e-9).status == 2
+    in_small_units = {"type": "eq", "fun": lambda x: 1e-6 * (x[0] - 50)}
+    assert solve("auto", "minimize", constraints=in_small_units).status == 2
+
+
+def test_an_equality_that_can_be_met_gets_no_remark():
+    result = solve("auto", "minimize", constraints={"type": "eq", "fun": lambda x: x @ x - 4})
+    assert result.maxcv < 1e-8
+    assert "equalities" not in result.message
