@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -82,7 +83,7 @@ def solve(
         job, method, space, x0=x0, n_obj=n_obj, constrained=objective.constrained,
         constraints=objective.constraints, **settings,
     )  # fmt: skip
-    if all(rule is None for rule in (plan.max_time, plan.target, plan.tol, callback)):
+    if callback is None and _only_the_budget_ends(plan):
         check_evaluations(plan.max_evals, "Lower it, or add max_time, a target or a callback.")
     jac = _usable_jac(jac, objective.args, plan)
     if evaluated is not None and plan.scipy_solver:
@@ -112,6 +113,15 @@ def solve(
 
     object.__setattr__(result, "_objective", for_contours)
     return result
+
+
+def _only_the_budget_ends(plan: Plan) -> bool:
+    space = plan.space
+    if any(rule is not None for rule in (plan.max_time, plan.target, plan.tol)):
+        return False
+    if space.integer.all() and math.prod((space.upper - space.lower).tolist()) < plan.max_evals:
+        return False  # the points may run out first
+    return registry().is_endless(plan.algorithm)
 
 
 def _run_to_end(loop: Loop, evaluator: Evaluator) -> Result:

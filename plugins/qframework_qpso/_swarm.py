@@ -47,6 +47,8 @@ class Swarm:
 class SwarmMethod(qf.Algorithm):
     """The settings and the steps that `QPSO` and `SPSO` share, and describe."""
 
+    capabilities = qf.Capabilities(endless=True)
+
     pop_size: int = qf.setting(20, at_least=2)
     updating: Literal["deferred", "immediate"] = "deferred"
     init: qf.Init = "uniform"

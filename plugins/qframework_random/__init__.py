@@ -28,7 +28,7 @@ class RandomSearch(qf.Algorithm):
     True
     """
 
-    capabilities = qf.Capabilities(jobs=("minimize", "pareto"), baseline=True)
+    capabilities = qf.Capabilities(jobs=("minimize", "pareto"), baseline=True, endless=True)
 
     pop_size: int = qf.setting(100, at_least=1)
     init: qf.Init = "uniform"

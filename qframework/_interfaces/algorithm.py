@@ -32,6 +32,8 @@ class Capabilities:
         It fills `Run.workers` itself. Otherwise idle workers run independent copies of it.
     baseline : bool, default False
         It spreads points without looking at their values, so it need not beat random search.
+    endless : bool, default False
+        It never ends by itself, so a `max_evals` too vast to be spent is refused.
     library : str, optional
         The distribution that does the search, if another does. Results name its version.
 
@@ -50,6 +52,7 @@ class Capabilities:
     noisy: bool = False
     asynchronous: bool = False
     baseline: bool = False
+    endless: bool = False
     library: str | None = None
 
     def __post_init__(self) -> None:

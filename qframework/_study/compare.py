@@ -13,6 +13,7 @@ from qframework._journal.recheck import read_recheck
 from qframework._limits import check_evaluations, check_runs, check_variables
 from qframework._loop.plan import real_number, whole_number
 from qframework._plugins.lookup import MethodLike, ProblemLike
+from qframework._plugins.registry import registry
 from qframework._study.cases import Case, Request
 from qframework._study.clashes import merged
 from qframework._study.folder import new_manifest, open_folder
@@ -107,9 +108,10 @@ def compare(
         bool(shift), bounds, vectorized,
     )  # fmt: skip
     check_variables(request.dim or 0, "dim")
-    check_evaluations(request.max_evals or 0, "Lower it: 10,000 per variable is usual.")
     rechecked = read_recheck(recheck)
     entrants = read_methods(methods)
+    if any(registry().is_endless(entrant.algorithm) for entrant in entrants):
+        check_evaluations(request.max_evals or 0, "Lower it: 10,000 per variable is usual.")
     check_runs(runs, len(entrants), 1)  # before any problem is built
     cases = settle_job(read_problems(problems, request), [m.algorithm for m in entrants], job)
     check_runs(runs, len(entrants), len(cases))

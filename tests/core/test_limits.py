@@ -47,6 +47,29 @@ def test_a_budget_that_stands_for_no_limit_is_taken_with_another_rule():
     assert result.stop == "target"
 
 
+@pytest.mark.parametrize("method", ["mqhoa", "sqp", "BFGS"])
+def test_a_vast_budget_is_taken_by_a_method_that_ends_by_itself(method):
+    bounds = None if method == "BFGS" else BOX
+    result = qf.minimize(
+        bowl("minimize"), [1, 1], method=method, bounds=bounds, max_evals=10**15, seed=1
+    )
+    assert result.fun < 1e-6
+
+
+def test_a_vast_budget_is_taken_where_the_points_run_out():
+    assert qf.minimize(np.sum, bounds=[qf.Integer(2, 6)] * 2, max_evals=10**15).fun == 4
+
+
+def test_a_study_takes_a_vast_budget_for_a_method_that_ends_by_itself():
+    assert len(qf.compare("sqp", "sphere", dim=2, runs=1, max_evals=10**12).runs) == 1
+
+
+@pytest.mark.parametrize("method", ["random", "qpso", "spso"])
+def test_an_endless_method_refuses_a_vast_budget(method):
+    with pytest.raises(ValueError, match="above the limit"):
+        qf.minimize(never, bounds=BOX, method=method, max_evals=10**12)
+
+
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
