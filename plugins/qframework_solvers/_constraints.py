@@ -25,6 +25,8 @@ class StandardForm:
         self._view, run = view, view.run
         self._split = 1 + (0 if run.raw.G is None else run.raw.G.shape[1])
         G, H = np.arange(1, self._split), np.arange(self._split, len(at.row))
+        self._verdicts = 1 + np.flatnonzero(view.known.two_valued if run.constrained else [])
+        G, H = np.setdiff1d(G, self._verdicts), np.setdiff1d(H, self._verdicts)
         slack, band = map(float, run.constraint_tol) if run.constraint_tol_given else (0.0, 0.0)
         one, other = _opposites(at.row[G] - slack, J[G] * view.units(at.x))
         banded = band > _BAND * self.scales(at.x, J)[H]
@@ -41,6 +43,12 @@ class StandardForm:
 
     def values(self, row: qf.Array) -> qf.Array:
         return self._signs * row[self._columns] - self._offsets
+
+    def beyond_a_wall(self, table: qf.Array) -> Mask:
+        """Which rows failed, or break a constraint that says only pass or fail."""
+        verdicts = table[:, self._verdicts]
+        broken = np.where(self._verdicts < self._split, verdicts > 0, verdicts != 0)
+        return np.logical_or(broken.any(axis=1), ~np.isfinite(table).all(axis=1))
 
     def jacobian(self, J: qf.Array) -> qf.Array:
         return self._signs[:, None] * J[self._columns]

@@ -74,6 +74,9 @@ class Knowledge:
     fences: dict[int, tuple[float, float]] = field(default_factory=dict)
     #: Whether too few variables have proved linear for `project` to pay.
     nonlinear: bool = False
+    #: The least and the greatest value of each constraint, and which have taken no third value.
+    ends: tuple[qf.Array, ...] = ()
+    two_valued: Mask = field(default_factory=lambda: np.ones(1, bool))
     #: Whether the caller's gradient is there, and has not proved wrong.
     gradient: bool = False
     #: Where all variables are integers: each point's values, and the points asked for.
@@ -234,6 +237,8 @@ class View:
             self._last = X, self.run.raw
         else:
             F = yield from self._recall(self.run.snap(X))
+        if self.run.constrained and self.known.two_valued.any() and len(X):
+            self._count_values(np.hstack([part for part in self.run.raw[1:3] if part is not None]))
         if self.run.constrained and self.known.bands is None and self.run.raw.H is not None:
             self._narrow_bands(self.run.raw.H)
         if self._observer is not None and len(X):
@@ -318,6 +323,12 @@ class View:
         if (spread > 30 * known.spread).any():  # each change ranks the run's points anew
             known.spread, band = spread, _BAND * (spread if len(self.real) else _EXACTER * spread)
             run.tolerate(0.0, np.where(spread > 0, np.minimum(band, _BAND), _BAND))
+
+    def _count_values(self, C: qf.Array) -> None:
+        known = self.known
+        seen = np.vstack([C, *known.ends])
+        low, high = known.ends = np.fmin.reduce(seen), np.fmax.reduce(seen)
+        known.two_valued = known.two_valued & ~((seen > low) & (seen < high)).any(axis=0)
 
     def _rows(self) -> qf.Array:
         F, G, H, _ = self.run.raw

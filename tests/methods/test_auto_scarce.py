@@ -135,3 +135,22 @@ def test_a_small_budget_goes_to_the_axes_first_if_the_dips_are_separable():
         return qf.minimize(dips, bounds=[(-5, 5)] * 8, max_evals=500, seed=seed).fun < 0.1
 
     assert sum(map(reached, range(8))) >= 6
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(
+    ("fun", "keywords"),
+    [
+        (lambda x: bowl(x) if x @ x <= 25 else np.nan, {}),
+        (bowl, {"constraints": {"type": "ineq", "fun": lambda x: x @ x <= 25}}),
+        (bowl, {"constraints": optimize.NonlinearConstraint(lambda x: float(x @ x > 25), 0, 0)}),
+    ],
+    ids=["failures", "pass-or-fail", "a flag that must be zero"],
+)
+def test_it_follows_a_wall_to_the_minimum(fun, keywords, seed):
+    def stage(view, start):
+        return trust_region(view, start, 100)
+
+    end = run_stage(stage, fun, [4, 1], bounds=[(0, 9)] * 2, seed=seed, **keywords)
+    np.testing.assert_allclose(end.x, [3, 4], atol=1e-2)
+    assert end.f == pytest.approx(25, abs=1e-4)

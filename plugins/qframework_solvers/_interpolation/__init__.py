@@ -17,6 +17,7 @@ from qframework_solvers._constraints import StandardForm
 from qframework_solvers._interpolation.models import WILD, Models
 from qframework_solvers._interpolation.step import Step, Subproblem
 from qframework_solvers._view import Point, View
+from qframework_solvers._wall import Wall
 
 # The first radius, as a share of a range, or of a unit where that is only the start's size.
 _OF_A_RANGE, _OF_A_SIZE = 0.1, 0.3
@@ -29,6 +30,12 @@ _SHRINK, _SHRINK_MORE = 0.85, 0.7
 _FINEST = 1e-9
 # The last evaluations are kept for becoming feasible.
 _RESTORING = 3
+# It ends after so many steps in a row that promise nothing. Beside a wall, each step follows
+# another guess at it, so they count for less.
+_MOST_IDLE_STEPS, _IDLE_BESIDE_A_WALL = 3, 0.2
+# A step beyond a wall says more about the wall than about the radius, which shrinks only by the
+# first factor. The second holds for a step that a wall leaves nothing to promise.
+_SHRINK_AT_A_WALL, _SHRINK_IF_HEMMED_IN = 0.97, 0.8
 
 
 def trust_region(
@@ -81,12 +88,15 @@ def trust_region(
     units, search = view.units(at.x), None
     shares = radius or np.where(units < view.run.width, _OF_A_SIZE, _OF_A_RANGE)
     lengths = (shares * units)[view.real]
+    wall = Wall(view, view.real, lengths.copy())
     X, table, lengths = yield from _first_points(view, at, lengths)
     X, table = np.vstack([at.x, X]), np.vstack([at.row, table])
     if not view.run.constrained:
         at = Point(X[table.argmin()], table.min(), row=table[table.argmin()])
     with contextlib.suppress(np.linalg.LinAlgError):  # the values overflow, or too many fail
-        search = _Search(view, at, Models(view, X, table, lengths))
+        worked = np.isfinite(table).all(axis=1)
+        search = _Search(view, at, Models(view, X[worked], table[worked], lengths), wall)
+        wall.add(X, search.form.beyond_a_wall(table))
         yield from limited(search.steps(accuracy * units), evaluations)
         if curvature is not None:
             curvature.factor = search.models.factor()
@@ -94,40 +104,65 @@ def trust_region(
 
 
 class _Search:
-    def __init__(self, view: View, at: Point, models: Models) -> None:
+    def __init__(self, view: View, at: Point, models: Models, wall: Wall) -> None:
         models.fit(at)
-        self.view, self.at, self.models, self.radius = view, at, models, 1.0
+        self.view, self.at, self.models, self.wall, self.radius = view, at, models, wall, 1.0
         self.form = StandardForm(view, at, models.slopes())
         self.weights = np.zeros(len(self.form.values(models.g[:, 0])) - 1)
         self._sizes = np.abs(models.B).max(axis=1)
+        self._idle_steps = 0.0
 
     def steps(self, accuracy: qf.Array) -> Stage[None]:
-        view, models, step, calm = self.view, self.models, None, 0
-        while calm < 3 and self._has_room(accuracy) and not view.gives_up(self.at, math.inf):
+        view, models, step = self.view, self.models, None
+        while self._idle_steps < _MOST_IDLE_STEPS and self._has_room(accuracy):
+            if view.gives_up(self.at, math.inf):
+                return
             if view.run.remaining <= _RESTORING and not view.feasible(self.at.f):
                 yield from self._restore()
             problem = self._subproblem()
-            step = problem.solve(self.radius, step)
-            promise, length, ratio = -math.inf, self.radius, 0.0
-            if step is not None:
-                promise, length = self._promise(problem, step), math.sqrt(step.p @ step.p)
-            if step is None or not promise > (slight := view.negligible(problem.c[0])):
-                calm += step is not None and promise >= -slight
-                self.radius = max(length, self.radius / 5) / 2
-            else:
-                move = models.B @ step.p
-                if 2 * length < self.radius and (np.abs(move) <= accuracy).all():
-                    return
-                models.reshape(step.directions, step.curvatures)
-                ratio = (yield from self._try(self.at.x + move)) / promise
-                if ratio >= _POOR:
-                    calm, self.radius = 0, max(self.radius / 2, length * (1 + (ratio > _GOOD)))
-                elif ratio > -math.inf:
-                    self.radius = _SHRINK * min(max(length, self.radius / 2), self.radius)
-                else:
-                    self.radius = length / 3
-            if -math.inf < ratio < _POOR:
-                yield from self._fill_a_gap()
+            step = self._walled(problem).solve(self.radius, step)
+            promise = -math.inf if step is None else self._promise(problem, step)
+            slight = view.negligible(problem.c[0])
+            if step is None or not promise > slight:
+                yield from self._stay(step, is_idle=promise >= -slight)
+                continue
+            move, length = models.B @ step.p, math.sqrt(step.p @ step.p)
+            if 2 * length < self.radius and (np.abs(move) <= accuracy).all():
+                return
+            models.reshape(step.directions, step.curvatures)
+            gain = yield from self._try(self.at.x + move)
+            yield from self._resize(gain / promise, length)
+
+    def _stay(self, step: Step | None, is_idle: bool) -> Stage[None]:
+        """The models promise nothing, so look closer."""
+        if self.wall.is_near:
+            self._idle_steps += _IDLE_BESIDE_A_WALL * is_idle
+            self.radius *= _SHRINK_IF_HEMMED_IN
+        else:
+            self._idle_steps += is_idle
+            length = self.radius if step is None else math.sqrt(step.p @ step.p)
+            self.radius = max(length, self.radius / 5) / 2
+        yield from self._fill_a_gap()
+
+    def _resize(self, ratio: float, length: float) -> Stage[None]:
+        """`ratio` is a step's actual gain over its promise, with the codes of `_try`."""
+        if math.isnan(ratio):
+            self.radius *= _SHRINK_AT_A_WALL
+        elif ratio == -math.inf:
+            self.radius = length / 3
+        elif ratio < _POOR:
+            self.radius = _SHRINK * min(max(length, self.radius / 2), self.radius)
+            yield from self._fill_a_gap()
+        else:
+            self._idle_steps = 0
+            self.radius = max(self.radius / 2, 2 * length if ratio > _GOOD else length)
+
+    def _walled(self, problem: Subproblem) -> Subproblem:
+        if not self.wall.is_near:
+            return problem
+        c, g, H = self.wall.draw(self.at.x, self.models.B, self.radius)
+        quadratics = np.append(problem.c, c), np.vstack([problem.J, g]), np.vstack([problem.H, [H]])
+        return Subproblem(*quadratics, self.form.n_eq, *self._walls())
 
     def _has_room(self, accuracy: qf.Array) -> bool:
         reach = self.radius * np.abs(self.models.B).max(axis=1)
@@ -164,16 +199,24 @@ class _Search:
         return self._merit(c) - self._merit(new)
 
     def _try(self, x: qf.Array) -> Stage[float]:
-        """Learn from a point, and move there if it gains. Returns the gain: -inf if it failed."""
+        """Learn from a point, and move there if it gains.
+
+        Returns the gain: NaN beyond a wall, and -inf for a value too wild to learn from.
+        """
         at, point = self.at, (yield from self.view.visit(x))
         assert at.row is not None and point.row is not None
+        beyond = self.form.beyond_a_wall(point.row[None])
+        self.wall.add(point.x[None], beyond)
+        if not np.isfinite(point.row).all():
+            return math.nan
         gain = self._merit(self.form.values(at.row)) - self._merit(self.form.values(point.row))
-        if not np.isfinite(point.row).all() or (gain < 0 and self.models.is_wild(at, point.row)):
+        if gain < 0 and self.models.is_wild(at, point.row):
             return -math.inf
-        self.at = point if gain > 0 else at
+        if gain > 0 and not beyond[0]:
+            self.at = point
         self.models.add(point)
         self.models.fit(self.at)
-        return gain
+        return math.nan if beyond[0] else gain
 
     def _fill_a_gap(self) -> Stage[None]:
         """Powell's geometry step: downhill along the gap, unless a bound cuts that way short."""
@@ -193,7 +236,7 @@ class _Search:
         c, J, H = problem.c, problem.J.copy(), problem.H.copy()
         c[1 + n_eq :] += np.maximum(c[1 + n_eq :], 0) / max(self.view.run.remaining, 1) ** 2
         J[0], H[0] = 0, np.eye(len(H[0]))
-        inward = Subproblem(c, J, H, n_eq, *self._walls())
+        inward = self._walled(Subproblem(c, J, H, n_eq, *self._walls()))
         if step := inward.solve(100 * self.radius, None):
             self.weights = 1e3 * self.weights
             yield from self._try(self.at.x + self.models.B @ step.p)
@@ -220,4 +263,4 @@ def _first_points(
         usual = max(abs(at.row[0]), rises[worked].min(initial=math.inf)) or math.inf
         if not len(todo := np.flatnonzero(~(worked & (rises <= WILD * usual)).all(axis=1))):
             break
-    return X[worked], table[worked], lengths
+    return X.reshape(-1, len(x)), table.reshape(2 * len(axes), -1), lengths

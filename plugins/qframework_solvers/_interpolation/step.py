@@ -48,7 +48,8 @@ class Subproblem:
     def solve(self, radius: float, last: Step | None) -> Step | None:
         """The constraints that were active in the `last` step are the first guess."""
         A, b, m, n_eq = self._A, self._b, len(self.c) - 1, self._n_eq
-        multipliers = np.zeros(len(b)) if last is None else last.multipliers
+        is_alike = last is not None and len(last.multipliers) == len(b)
+        multipliers = last.multipliers if last is not None and is_alike else np.zeros(len(b))
         if not (m or multipliers.any()):
             w, V = np.linalg.eigh(self.H[0])
             w += _shift(slopes := self.J[0] @ V, w, radius)
