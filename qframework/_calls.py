@@ -16,6 +16,7 @@ from qframework._keywords import Shared, check_keywords, with_shared
 from qframework._messages import warn
 from qframework._scipy.call import is_scipys, run_scipy
 from qframework._scipy.functions import Call
+from qframework._space.variables import Variable
 from qframework._types import BoundsLike, Constraints, Point
 
 
@@ -99,7 +100,7 @@ def minimize(
             maximize, shared.get("vectorized") or False,
         )  # fmt: skip
         return run_scipy(call, dict(shared))
-    if bounds is None and _looks_like_bounds(x0):
+    if bounds is None and not isinstance(fun, Problem) and _looks_like_bounds(x0):
         raise ValueError("x0 is a starting point, but this looks like bounds. Pass bounds=... .")
     if hess is not None or hessp is not None:
         remedy = "scipy's 'trust-constr', 'trust-exact' and 'Newton-CG' do."
@@ -245,6 +246,9 @@ def pareto(
 
 
 def _looks_like_bounds(x0: Any) -> bool:
-    if isinstance(x0, Mapping) or hasattr(x0, "lb"):
+    if hasattr(x0, "lb") or isinstance(x0, Variable):
         return True
-    return np.iterable(x0) and any(np.shape(entry) == (2,) for entry in islice(x0, 100))
+    entries = x0.values() if isinstance(x0, Mapping) else x0
+    return np.iterable(entries) and any(
+        isinstance(entry, Variable) or np.shape(entry) == (2,) for entry in islice(entries, 100)
+    )

@@ -44,8 +44,8 @@ class Shared(TypedDict, total=False):
         Give each worker its next point as soon as it is free. The run then depends on the number
         of workers and on timing, besides the seed.
     evaluated : (X, F) or (X, F, G, H), optional
-        Earlier evaluations to start from, outside the budget. `X` is an array, a list of dicts or
-        a data frame.
+        Earlier evaluations to start from, outside the budget. `X` is an array, a list of points
+        or a table, such as a data frame. A table is read by the variables' names.
     timeout : float, optional
         The seconds after which an evaluation is stopped, and counts as failed.
     checkpoint : str or path, optional

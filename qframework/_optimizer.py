@@ -1,13 +1,14 @@
 """The ask/tell face of the run loop."""
 
 import dataclasses
+import functools
 import os
 import weakref
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from qframework._driver import as_problem, attach_progress, check_job, listed
 from qframework._interfaces.algorithm import Algorithm
@@ -15,17 +16,19 @@ from qframework._interfaces.constraints import read_own
 from qframework._interfaces.earlier import (
     read_evaluated,
     read_objectives,
-    read_rows,
     with_constraints,
 )
 from qframework._interfaces.objective import Objective
 from qframework._interfaces.problem import Problem
 from qframework._interfaces.result import Result
+from qframework._interfaces.tables import read_results, read_rows
 from qframework._interfaces.values import Values
+from qframework._journal.recheck import read_recheck
 from qframework._journal.resume import Checkpoint
+from qframework._journal.witnesses import ConstraintRecheck
 from qframework._loop.asynchronous import AsynchronousLoop
-from qframework._loop.batch import Batch
 from qframework._loop.choice import open_loop
+from qframework._loop.handout import Handout
 from qframework._loop.plan import make_plan, whole_number
 from qframework._loop.record import Record
 from qframework._loop.synchronous import SynchronousLoop
@@ -56,6 +59,9 @@ class Optimizer:
     checkpoint : str or path, optional
         Each `tell` is saved there at once, and the same construction in a later process carries
         on. The journal is locked until the run ends, or until `close` or a ``with`` block does.
+    recheck : bool or int, default True
+        On reopening, evaluate `constraints` again at up to 100 recorded points, and refuse the
+        journal if they have changed. False for none, or a number of points.
     x0, options, tol, maximize, callback, integrality, constraint_tol
         As for `minimize`.
     max_evals, max_time, target, seed, rng, history, cache, noisy, evaluated
@@ -102,6 +108,7 @@ class Optimizer:
         evaluated: Sequence[object] | None = None,
         workers: int | None = None,
         checkpoint: str | os.PathLike[str] | None = None,
+        recheck: bool | int = True,
     ) -> None:
         vectorized: Any = False
         if problem := as_problem(bounds):
@@ -143,13 +150,13 @@ class Optimizer:
             workers=count if space.dim else 0,
             by_hand=True,
         )
-        #: The synchronous loop's batch, and which of its rows `ask` has given out.
-        self._given: tuple[Batch | None, NDArray[np.bool_]] = None, np.empty(0, bool)
+        self._last_handout: Handout | None = None
         self._empty_asks = 0
+        check = ConstraintRecheck(self._own, read_recheck(recheck))
         if checkpoint is None:
             self._loop = open_loop(Record(plan), callback=callback)
         else:
-            journal = Checkpoint(checkpoint, callback, jac=False, objective=None)
+            journal = Checkpoint(checkpoint, callback, jac=False, objective=None, recheck=check)
             self._loop = journal.open(plan)
             weakref.finalize(self, journal.close)
 
@@ -163,6 +170,8 @@ class Optimizer:
         loop = self._loop
         if not isinstance(loop, AsynchronousLoop):
             self._take_in_news()
+            if self._is_stalled() and loop.so_far().nfev >= loop.plan.max_evals:
+                loop.end("budget")
             return not loop.running
         given_up = self._empty_asks > 1 or loop.only_overdue
         return bool(loop.stop) or (given_up and not loop.has_more)
@@ -191,8 +200,8 @@ class Optimizer:
         self._take_in_news()
         if n is None:
             self._check_running()
-        else:
-            n = whole_number("n", n, 0)
+        elif (n := whole_number("n", n, 0)) and self._is_stalled():
+            loop.restart()
         if not loop.running:
             X = np.empty((0, space.dim))
         elif isinstance(loop, SynchronousLoop):
@@ -211,6 +220,7 @@ class Optimizer:
 
         A point that was asked for may have been rounded to a few digits: the run records it as it
         is told. Any other point counts against the budget too, and the search takes it in.
+        A growing sheet may be told whole each time: rows told before do not count again.
 
         G <= 0 and H = 0 are the constraints that `n_ineq` and `n_eq` announced. After a
         ValueError nothing was taken, and the call can be made again. After a journal's OSError
@@ -218,17 +228,22 @@ class Optimizer:
         """
         loop = self._loop
         points = read_rows(loop.plan.space, X, "tell's X")
+        F, G, H = read_results(F, "F", X), read_results(G, "G", X), read_results(H, "H", X)
         if not len(points) and not np.size(F) and loop.plan.workers:  # as ask(n) may give none
             return
         self._check_running()
         if not len(points):
             raise ValueError("tell got no points. Give at least one from ask.")
         values, self._empty_asks = self._read_values(len(points), F, G, H), 0
+        handed = self._handout()
+        complete = functools.partial(with_constraints, self._own)
         try:
-            tell_points(loop, points, lambda at: with_constraints(self._own, at, values))
+            strays = tell_points(loop, points, values, complete, handed.out() if handed else None)
         except OSError as error:
             attach_progress(error, loop)
             raise
+        if handed:
+            handed.strays += strays
 
     def result(self) -> Result:
         """The run so far, with every value that was told."""
@@ -254,19 +269,28 @@ class Optimizer:
 
     def _from_the_batch(self, loop: SynchronousLoop, n: int | None) -> Array:
         assert loop.batch is not None
-        if self._given[0] is not loop.batch:
-            self._given = loop.batch, np.zeros(len(loop.batch.X), bool)
-        rows, given = loop.batch.untold(), self._given[1]
-        rows = rows if n is None else rows[~given[rows]][:n]
-        given[rows] = True
-        return loop.batch.points[rows]
+        self._last_handout = self._handout() or Handout(loop.batch)
+        return self._last_handout.take(n)
+
+    def _handout(self) -> Handout | None:
+        """What `ask` has given out of the batch that waits, if it has been called for it."""
+        last, loop = self._last_handout, self._loop
+        return (
+            last
+            if last and isinstance(loop, SynchronousLoop) and last.batch is loop.batch
+            else None
+        )
+
+    def _is_stalled(self) -> bool:
+        handed = self._handout()
+        return handed is not None and handed.answered_by_strays
 
     def _take_in_news(self) -> None:
         """Start anew from points that were never asked for, unless that would void a batch."""
         loop = self._loop
         if loop.has_news and loop.running and not loop.stop:
             batch = loop.batch if isinstance(loop, SynchronousLoop) else None
-            if batch is None or not (batch.parts or batch is self._given[0]):
+            if batch is None or not (batch.parts or self._handout()):
                 loop.restart()
 
     def _read_values(self, n: int, F: Any, G: Any, H: Any) -> Values:

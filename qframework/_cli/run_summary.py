@@ -2,13 +2,13 @@
 
 import math
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from qframework._interfaces.result import Result
+from qframework._interfaces.result import Result, apart_from, value_columns, variable_columns
 from qframework._journal.lock import is_held
 
 # What fits on a screen. The tables have everything.
@@ -46,24 +46,24 @@ def summary(path: Path, result: Result, notes: Notes) -> str:
         details = _one_point(answer[:-1])
     else:
         facts["Front" if result.job == "pareto" else "Optima"] = f"{count:,} point(s)"
-        details = _several_points(answer, len(_values("f", result.F)))
+        details = _several_points(answer, len(value_columns("f", result.F)))
     return "\n".join([*(f"{name:<12} {fact}" for name, fact in facts.items()), *details])
 
 
 def evaluation_columns(result: Result, notes: Notes) -> Columns:
-    history = result.history
-    columns = [("evaluation", list(range(1, len(history.get("F", [])) + 1)))]
-    columns += _variables(history.get("X", []), notes)
-    for part in "FGH":
-        columns += _values(part.lower(), history[part]) if part in history else []
-    return columns
+    if "X" not in result.history:
+        return [("evaluation", []), *_variables([], notes)]
+    return [(name, list(map(_cell, column))) for name, column in result.history.table().items()]
 
 
 def answer_columns(result: Result, notes: Notes) -> Columns:
     if result.job != "minimize":
-        return _variables(result.X, notes) + _values("f", result.F)
-    found = result.x is not None and not math.isnan(result.fun)
-    return [*_variables([result.x] * found, notes), ("f", [result.fun] * found)]
+        X, F = result.X, result.F
+    else:
+        found = result.x is not None and not math.isnan(result.fun)
+        X, F = [result.x] * found, np.array([result.fun] * found)
+    variables = _variables(X, notes)
+    return variables + list(apart_from(dict(variables), value_columns("f", F)).items())
 
 
 def _state(path: Path, result: Result) -> str:
@@ -84,25 +84,15 @@ def _with_log(path: Path) -> list[Path]:
 
 
 def _variables(points: Any, notes: Notes) -> Columns:
-    if isinstance(points, np.ndarray):
-        columns = points.T.tolist()
-    else:
-        rows = [point.values() if isinstance(point, Mapping) else point for point in points]
-        columns = [list(map(_cell, column)) for column in zip(*rows, strict=True)]
-    count = len(columns) or len(notes["run"]["variables"])
-    names = notes["run"]["names"] or [f"x[{i}]" for i in range(count)]
-    return list(zip(names, columns or [[]] * count, strict=True))
+    if len(points):
+        return [(name, list(map(_cell, cells))) for name, cells in variable_columns(points).items()]
+    names = notes["run"]["names"] or [f"x[{i}]" for i in range(len(notes["run"]["variables"]))]
+    return [(name, []) for name in names]
 
 
 def _cell(entry: Any) -> Any:
     entry = entry.tolist() if isinstance(entry, np.ndarray | np.generic) else entry
     return entry if isinstance(entry, int | float | str) else str(entry)
-
-
-def _values(name: str, values: Any) -> Columns:
-    if values.ndim == 1:
-        return [(name, values.tolist())]
-    return [(f"{name}{i + 1}", column) for i, column in enumerate(values.T.tolist())]
 
 
 def _one_point(columns: Columns) -> Iterator[str]:

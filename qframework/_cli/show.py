@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any
 
 from qframework._cli.run_summary import answer_columns, evaluation_columns, summary
+from qframework._interfaces.cells import inert
 from qframework._interfaces.result import Result
 from qframework._journal.reader import journal_path, load_with_notes
-from qframework._study.output.rows import inert
 from qframework._study.study import Study
 
 _EXAMPLE = """example:

@@ -1,6 +1,5 @@
 """Evaluations that the caller made: past experiments, and what is told to an Optimizer."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from qframework._interfaces.constraints import read_own
 from qframework._interfaces.objective import Objective
 from qframework._interfaces.outputs import BadReturnError, one_per_point, several_per_point
+from qframework._interfaces.tables import read_results, read_rows
 from qframework._interfaces.values import Values, concatenate, take
 from qframework._messages import warn
 from qframework._space.space import Space
@@ -33,6 +33,7 @@ def read_evaluated(evaluated: Any, objective: Objective) -> Earlier | None:
         )
     space, (X, F, G, H) = objective.space, (*evaluated, None, None)[:4]
     points = read_rows(space, X, "evaluated's X")
+    F, G, H = read_results(F, "F", X), read_results(G, "G", X), read_results(H, "H", X)
     if not (len(points) or np.size(np.asarray(F, dtype=object))):
         return None
     values = _read_values(objective, len(points), F, G, H)
@@ -52,34 +53,6 @@ def read_evaluated(evaluated: Any, objective: Objective) -> Earlier | None:
     if objective.returns_gradient:
         values = values._replace(gradient=np.full(points.shape, np.nan))
     return Earlier(X, values)
-
-
-def read_rows(space: Space, X: Any, what: str) -> Array:
-    """Full points from an array, a list, a data frame or a dict of columns.
-
-    A table is read by the variables' names if they have any, and may have other columns too.
-    """
-    if space.names is not None and type(X) is not np.ndarray:
-        columns = getattr(X, "columns", None)
-        if columns is not None or (isinstance(X, Mapping) and _holds_columns(space, X, what)):
-            if missing := [n for n in space.names if n not in (X if columns is None else columns)]:
-                raise ValueError(f"{what} has no column {missing[0]!r}. Give one per variable.")
-            if len({len(X[name]) for name in space.names}) > 1:
-                raise ValueError(f"{what} has columns of different lengths. Fill in every row.")
-            X = list(zip(*(X[name] for name in space.names), strict=True))
-        elif isinstance(X, list | tuple):
-            X = [_named_part(space.names, row) for row in X]
-        else:
-            X = _named_part(space.names, X.to_dict() if hasattr(X, "to_dict") else X)
-    elif isinstance(X, Mapping) or hasattr(X, "columns"):
-        labels = [f"x[{i}]" for i in range(len(space.low))]  # as `History.table` has them
-        if all(label in getattr(X, "columns", X) for label in labels):
-            X = list(zip(*(X[label] for label in labels), strict=True))
-    if hasattr(X, "to_numpy"):
-        X = X.to_numpy()
-    if len(space.low) == 1 and space.names is None and not space.alone and np.ndim(X) == 1:
-        X = [[entry] for entry in X]
-    return space.read_points(X, what)
 
 
 def outside(space: Space, points: Array) -> Any:
@@ -154,20 +127,3 @@ def _read_values(objective: Objective, n: int, F: Any, G: Any, H: Any) -> Values
 
 def _columns(values: Values) -> tuple[int, ...]:
     return tuple(0 if part is None else part.shape[1] for part in (values.G, values.H))
-
-
-def _named_part(names: list[str], row: Any) -> Any:
-    if isinstance(row, Mapping) and all(name in row for name in names):
-        return {name: row[name] for name in names}
-    return row
-
-
-def _holds_columns(space: Space, X: Mapping[str, Any], what: str) -> bool:
-    """The entries of one point may be lists too: orderings, or options."""
-    if not all(np.iterable(entry) and not isinstance(entry, str) for entry in X.values()):
-        return False
-    try:
-        space.read_point(_named_part(space.names or [], X), what)
-    except ValueError:
-        return True
-    return False

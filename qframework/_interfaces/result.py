@@ -63,16 +63,34 @@ class History(OptimizeResult):  # type: ignore[misc]
         others = {"evaluation": counts.tolist()}
         for part in "FGH":
             others |= value_columns(part.lower(), self[part]) if part in self else {}
-        first, *rest = ((name + "_" * (name in variables), c) for name, c in others.items())
+        first, *rest = apart_from(variables, others).items()
         return dict([first, *variables.items(), *rest])
+
+
+def apart_from(
+    variables: Mapping[str, object], columns: dict[str, list[Any]]
+) -> dict[str, list[Any]]:
+    """`columns` under names that no variable has."""
+
+    def free(name: str) -> str:
+        return free(f"{name}_") if name in variables else name
+
+    return {free(name): column for name, column in columns.items()}
 
 
 def variable_columns(points: Any) -> dict[str, list[Any]]:
     """One or more points as the caller knows them, by variable."""
     if isinstance(points[0], Mapping):
-        return {name: [point[name] for point in points] for name in points[0]}
-    columns = points.T.tolist() if isinstance(points, np.ndarray) else zip(*points, strict=True)
-    return {f"x[{i}]": list(column) for i, column in enumerate(columns)}
+        return {name: [_cell(point[name]) for point in points] for name in points[0]}
+    if isinstance(points, np.ndarray):
+        return {f"x[{i}]": column for i, column in enumerate(points.T.tolist())}
+    columns = zip(*points, strict=True)
+    return {f"x[{i}]": list(map(_cell, column)) for i, column in enumerate(columns)}
+
+
+def _cell(entry: Any) -> Any:
+    """NumPy leaves out the middle of a long array when it prints, and so would a CSV file."""
+    return entry.tolist() if isinstance(entry, np.ndarray) else entry
 
 
 def value_columns(name: str, values: Array) -> dict[str, list[Any]]:

@@ -6,10 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from qframework._interfaces.algorithm import Algorithm
+from qframework._interfaces.cells import stored_options
 from qframework._interfaces.settings import plain
 from qframework._journal.legs import read_earlier
 from qframework._loop.plan import Plan
 from qframework._space.description import describe_variables, described_space
+from qframework._space.space import Space
 from qframework._types import Search
 
 _LABELS = {
@@ -48,7 +50,16 @@ def describe_run(plan: Plan, returns_gradient: bool) -> dict[str, Any]:
         "seed": plan.seed,
         "cache": plan.cache,
         "noisy": plan.noisy,
-    }
+    } | _option_names(space)
+
+
+def _option_names(space: Space) -> dict[str, Any]:
+    """The variables once more, if some options are stored alike, as an Enum's members are."""
+    named = describe_variables(space)
+    for entry in named:
+        if isinstance(entry[1], tuple):
+            entry[1] = stored_options(entry[1])
+    return {} if plain(named) == plain(describe_variables(space)) else {"shown": plain(named)}
 
 
 def describe_limits(plan: Plan) -> dict[str, Any]:
@@ -89,7 +100,7 @@ def stored_plan(notes: dict[str, Any]) -> Plan:
         job=run["job"],
         algorithm=_Absent(),
         method=run["method"],
-        space=described_space(run["variables"], run["names"]),
+        space=described_space(run.get("shown", run["variables"]), run["names"]),
         seed=run["seed"],
         n_obj=run["n_obj"],
         constrained=run["constrained"],

@@ -29,7 +29,7 @@ from qframework._journal.lock import WriterLock
 from qframework._journal.reader import Reader, journal_path, recount, snapshot
 from qframework._journal.replay import replay
 from qframework._journal.store import Store
-from qframework._journal.witnesses import Recheck
+from qframework._journal.witnesses import ConstraintRecheck, Recheck
 from qframework._journal.writer import Writer, write_error
 from qframework._loop.answers import answer_set
 from qframework._loop.cache import Cache
@@ -52,7 +52,7 @@ class Checkpoint:
         callback: Any,
         jac: Any,
         objective: Objective | None,
-        recheck: Recheck | None = None,
+        recheck: Recheck | ConstraintRecheck | None = None,
     ) -> None:
         self._path, self._recheck = journal_path(path), recheck
         self._callback, self._jac, self._objective = callback, jac, objective

@@ -6,7 +6,10 @@ import numpy as np
 
 from qframework._interfaces.values import Values, take
 from qframework._loop.ranking import violation
-from qframework._types import Indices, Tolerance
+from qframework._types import Array, Indices, Tolerance
+
+#: Within this share of the range of its values, a constraint is met as exactly as a descent can.
+EXACT = 1e-8
 
 
 class Bands:
@@ -18,8 +21,23 @@ class Bands:
         self.changed_at: int | None = None
         #: As one point, the worst that any forgotten point did that had passed as feasible.
         self.forgotten: Values | None = None
+        self._narrowest: tuple[Array, Array] | None = None
+
+    def protect(self, answer: Values, seen: Values) -> None:
+        """Let no band shut out an earlier search's answer for what is only rounding.
+
+        Each search measures the constraints' scales anew, and may find them a little smaller.
+        """
+        _, G, H, _ = take(answer, violation(answer, self.tolerance) == 0)
+        if G is not None and H is not None and seen.G is not None and seen.H is not None:
+            self._narrowest = _rounding(G, seen.G), _rounding(np.abs(H), seen.H)
 
     def change(self, tolerance: Tolerance, nfev: int) -> bool:
+        if self._narrowest is not None:
+            tolerance = (
+                _at_least(tolerance[0], self._narrowest[0]),
+                _at_least(tolerance[1], self._narrowest[1]),
+            )
         if all(map(np.array_equal, tolerance, self.tolerance)):
             return False
         inequalities, equalities = map(np.maximum, self._loosest, tolerance)
@@ -40,6 +58,17 @@ class Bands:
     @property
     def forgotten_still_pass(self) -> bool:
         return self.forgotten is None or not violation(self.forgotten, self.tolerance).any()
+
+
+def _rounding(violations: Array, seen: Array) -> Array:
+    """Of each constraint, the largest of the violations that are tiny beside its range."""
+    finite = np.where(np.isfinite(seen), seen, np.nan)
+    ranges = np.fmax.reduce(finite) - np.fmin.reduce(finite)
+    return np.asarray(violations.max(axis=0, initial=0, where=violations <= EXACT * ranges))
+
+
+def _at_least(band: float | Array, narrowest: Array) -> float | Array:
+    return np.maximum(band, narrowest) if (band < narrowest).any() else band
 
 
 def read_bands(inequalities: Any, equalities: Any, like: Values | None) -> Tolerance:

@@ -158,6 +158,9 @@ class Record:
             return np.empty((0, self.plan.space.dim)), self.failed(0)
         _, X, values = self.memory.contents()
         self.note_exact(X)
+        if self.plan.constrained and self.nfev:
+            answer = np.vstack([self.best_x, *(points for points, _ in self.carried)])
+            self.bands.protect(self.memory.recall(answer)[1], values)
         if (recover or self.n_earlier) and self.plan.job == "pareto" and self.like is not None:
             self.recovered, self.unseen = [self._front(X, self.rank(values))], []
         return X, values

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from qframework._space.bounds import Bounds, label
+from qframework._space.labels import labelled_row
 from qframework._space.variables import (
     Choice,
     Integer,
@@ -35,8 +36,9 @@ class Points:
         self._starts = self._counts.cumsum() - self._counts
         #: The limits of each column.
         self.low, self.high = bounds.low.repeat(self._counts), bounds.high.repeat(self._counts)
-        self._numeric = all(isinstance(variable, Real) for variable in bounds.special.values())
-        self._as_given = self.names is None and self._numeric
+        #: Whether every variable is a number, and none a Choice or an ordering.
+        self.numeric = all(isinstance(variable, Real) for variable in bounds.special.values())
+        self._as_given = self.names is None and self.numeric
 
     @functools.cached_property
     def variables(self) -> list[Variable]:
@@ -93,11 +95,19 @@ class Points:
             return np.fromiter(variable.options, object)[numbers.astype(int)]
         return numbers.copy() if isinstance(variable, Real) else numbers.astype(int)
 
+    @functools.cached_property
+    def _has_plain_columns(self) -> bool:
+        """Whether rows of numbers are full points. Under a Choice of numbers they are options."""
+        options = (option for _, choice in self.choices() for option in choice.options)
+        ordered = any(isinstance(v, Permutation) for v in self._bounds.special.values())
+        return not (
+            ordered or any(isinstance(option, int | float | np.number) for option in options)
+        )
+
     def read_points(self, points: Any, what: str) -> Array:
         """One point from the caller, or several, as full points (n, D)."""
         rows_of_numbers = isinstance(points, np.ndarray) and points.dtype.kind in "fiub"
-        ordered = any(isinstance(v, Permutation) for v in self._bounds.special.values())
-        if rows_of_numbers and points.shape[1:] == self.low.shape and not ordered:
+        if rows_of_numbers and points.shape[1:] == self.low.shape and self._has_plain_columns:
             return np.asarray(points, float)
         if isinstance(points, Mapping) or not np.iterable(points):
             return self.read_point(points, what)[None]
@@ -118,6 +128,8 @@ class Points:
         if self.alone:
             return self._numbers(0, point, what)
         count = len(self._starts)
+        if self.names is not None and (labelled := labelled_row(point)) is not None:
+            point = dict(labelled)
         if isinstance(point, Mapping):
             if set(point) != set(self.names or ()):
                 raise ValueError(
@@ -137,7 +149,7 @@ class Points:
                 f"{what} has {len(entries)} values, but bounds has {count} variables: "
                 f"{cause}. Give one value and one (low, high) pair per variable."
             )
-        if self._numeric and (numbers := _finite_numbers(entries)) is not None:
+        if self.numeric and (numbers := _finite_numbers(entries)) is not None:
             return numbers
         return np.concatenate([self._numbers(i, entry, what) for i, entry in enumerate(entries)])
 

@@ -9,7 +9,7 @@ and a rounded key is its item's place.
 
 import functools
 import math
-from collections.abc import Sized
+from collections.abc import Mapping, Sized
 from typing import Any, Self
 
 import numpy as np
@@ -80,6 +80,8 @@ class Space(Points):
 
     @classmethod
     def parse(cls, bounds: Any, x0: Any = None, integrality: Any = None) -> Self:
+        if bounds is None and isinstance(x0, Mapping):
+            bounds = dict.fromkeys(x0, (None, None))
         dim = None if x0 is None else len(x0) if isinstance(x0, Sized) and np.iterable(x0) else 1
         return cls(read_bounds(bounds, dim, integrality))
 

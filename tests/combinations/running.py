@@ -54,8 +54,17 @@ def shared_keywords(model):
     if call.maximize:
         keywords["maximize"] = (model.signs < 0).tolist() if call.job == "pareto" else True
     if call.evaluated:
-        keywords["evaluated"] = model.earlier, [model.exact(x) for x in model.earlier]
+        keywords["evaluated"] = earlier_points(model), [model.exact(x) for x in model.earlier]
     return keywords
+
+
+def earlier_points(model):
+    """A list, or a table with the last variable in its first column."""
+    if model.call.seed % 3 or model.alone:
+        return model.earlier
+    columns = list(zip(*map(model.entries, model.earlier), strict=True))
+    names = model.names if model.call.named else [f"x[{i}]" for i in range(len(columns))]
+    return dict(zip(names[::-1], columns[::-1], strict=True))
 
 
 def call_once(model, keywords):
@@ -97,6 +106,7 @@ def ask_and_tell(model, keywords):
     call = model.call
     if call.route == "ask ahead":
         keywords["workers"] = WORKERS
+    keywords["recheck"] = call.seed % 2 == 1  # it evaluates only the constraints
     with qf.Optimizer(job=call.job, n_obj=len(model.signs), **keywords) as optimizer:
         with contextlib.suppress(PressedCtrlC):
             if call.route == "ask":

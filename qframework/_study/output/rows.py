@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from qframework._interfaces.cells import inert
 from qframework._study.analysis import Analysis
 from qframework._study.outcomes import Contest
 from qframework._study.trial import Trial
@@ -64,10 +65,3 @@ def as_csv(rows: list[dict[str, Any]]) -> str:
     writer.writerows(rows[:1])
     writer.writerows(map(inert, row.values()) for row in rows)
     return text.getvalue()
-
-
-def inert(value: Any) -> Any:
-    """With an apostrophe before any text that a spreadsheet would take for a formula."""
-    if isinstance(value, str) and (value.lstrip().startswith(tuple("=+-@")) or value < " "):
-        return f"'{value}" if value else value
-    return value

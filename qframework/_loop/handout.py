@@ -1,0 +1,35 @@
+"""The points of a synchronous batch that a caller has been given."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from qframework._loop.batch import Batch
+from qframework._types import Array
+
+
+class Handout:
+    def __init__(self, batch: Batch) -> None:
+        self.batch, self._given = batch, np.zeros(len(batch.X), bool)
+        #: How many points have been told since that could not be matched to any of the batch.
+        self.strays = 0
+        self._repeats = False
+
+    def take(self, n: int | None) -> Array:
+        """Up to n full points that were not given before, or with no n all that are untold."""
+        rows, self._repeats = self.batch.untold(), n is None
+        if n is not None:
+            rows = rows[~self._given[rows]][:n]
+        self._given[rows] = True
+        return self.batch.points[rows]
+
+    def out(self) -> NDArray[np.bool_]:
+        """Which of the untold points were given."""
+        return self._given[self.batch.untold()]
+
+    @property
+    def answered_by_strays(self) -> bool:
+        """The caller has told as many points as were given, but some too changed to recognise.
+
+        The batch would then wait for ever, unless the caller asks for its untold points again.
+        """
+        return not self._repeats and self.strays >= self.batch.missing and bool(self.out().all())
