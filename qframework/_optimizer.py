@@ -149,6 +149,7 @@ class Optimizer:
             earlier=read_evaluated(evaluated, self._own),
             workers=count if space.dim else 0,
             by_hand=True,
+            problem=problem,
         )
         self._last_handout: Handout | None = None
         self._empty_asks = 0

@@ -79,6 +79,14 @@ def test_every_point_is_repaired_with_the_problems_own_data(kind, job):
     np.testing.assert_allclose(problem.seen, np.full(30, 4.0))
 
 
+def test_a_repair_sees_the_problem_in_ask_and_tell_and_in_a_study():
+    method, problem = GA(pop_size=8, repair=Weigh()), Blend()
+    with qf.Optimizer(method, problem, max_evals=9, seed=1) as optimizer:
+        np.testing.assert_allclose(optimizer.ask() @ problem.weights, 4)
+    study = qf.compare([method], [problem], runs=1, max_evals=20)
+    assert [run["status"] for run in study.runs] == ["ok"]
+
+
 def test_a_repair_that_cannot_see_the_problem_is_told_why():
     class Reading(Repair):
         def _do(self, problem, X, **keywords):
