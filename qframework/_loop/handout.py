@@ -10,7 +10,7 @@ from qframework._types import Array
 class Handout:
     def __init__(self, batch: Batch) -> None:
         self.batch, self._given = batch, np.zeros(len(batch.X), bool)
-        #: How many points have been told since that could not be matched to any of the batch.
+        #: How many points have been told since that could not be matched to one that was given.
         self.strays = 0
         self._repeats = False
 

@@ -17,8 +17,13 @@ _ROUNDED, _DIALLED = 0.0501, 0.02
 _FEW_DIGITS = 6
 
 
-def match(space: Space, told: Array, asked: Array) -> tuple[Indices, NDArray[np.bool_]]:
-    """For each full point told, its row of the search points `asked` or -1, and if it is exact."""
+def match(
+    space: Space, told: Array, asked: Array, coarse: bool = False
+) -> tuple[Indices, NDArray[np.bool_]]:
+    """For each full point told, its row of the search points `asked` or -1, and if it is exact.
+
+    With `coarse`, rounding to whole numbers or to decimals counts however far it moves a point.
+    """
     full, rows = space.expand(asked), np.full(len(told), -1)
     places: dict[bytes, list[int]] = {}
     for row in reversed(range(len(full))):
@@ -32,7 +37,9 @@ def match(space: Space, told: Array, asked: Array) -> tuple[Indices, NDArray[np.
     if len(free):
         from scipy.optimize import linear_sum_assignment
 
-        gaps = np.array([_gaps(space, point, full[free], asked[free]) for point in told[left]])
+        gaps = np.array(
+            [_gaps(space, point, full[free], asked[free], coarse) for point in told[left]]
+        )
         mine, theirs = linear_sum_assignment(np.minimum(gaps, 1e3))
         fits = gaps[mine, theirs] < np.inf
         mine, theirs = left[mine[fits]], free[theirs[fits]]
@@ -41,7 +48,7 @@ def match(space: Space, told: Array, asked: Array) -> tuple[Indices, NDArray[np.
     return rows, exact
 
 
-def _gaps(space: Space, point: Array, full: Array, asked: Array) -> Array:
+def _gaps(space: Space, point: Array, full: Array, asked: Array, coarse: bool) -> Array:
     """How far a told point is from each asked one, or inf if it cannot stand for it."""
     digits = [Decimal(repr(value)).normalize().as_tuple() for value in point.tolist()]
     last_place = 10.0 ** np.array([number.exponent for number in digits], float)
@@ -57,6 +64,8 @@ def _gaps(space: Space, point: Array, full: Array, asked: Array) -> Array:
     with np.errstate(over="ignore"):
         same = np.isclose(point, full, _SAME_POINT, 0) | (point == full.astype(np.float32))
     rounded = (np.abs(point - full) <= 0.5001 * last_place) & (shares <= _ROUNDED)
+    if coarse:
+        rounded |= np.abs(point - full) <= 0.5001 * np.minimum(last_place, 1)
     inside = (space.low <= point) & (point <= space.high)
     dialled = short & inside & ~open_ended & (shares <= _DIALLED)
     fits = (same | ((rounded | dialled) & ~countless)).all(axis=1)

@@ -36,7 +36,7 @@ def tell_points(
     complete: Callable[[Array, Values], Values],
     handed_out: Mask | None,
 ) -> int:
-    """Give the loop what was told of some full points, and count those that answered nothing.
+    """Give the loop what was told of some full points, and count those that answered none asked.
 
     `complete` adds the constraints that are evaluated here, at the points as they are recorded.
     `handed_out` marks those of the waiting points that the caller was given, if that is known.
@@ -49,7 +49,8 @@ def tell_points(
     beyond, waiting = outside(space, points), loop.waiting()
     out = np.ones(len(waiting), bool) if handed_out is None else handed_out
     rows, exact, counts, is_sheet = _sort(loop, points, told, out)
-    strays = int((rows[counts] < 0 if is_sheet else rows < 0).sum())
+    answers = exact | np.isin(rows, np.flatnonzero(out))
+    strays = int((~answers & counts if is_sheet else ~answers).sum())
     points, told, rows, exact = points[counts], take(told, counts), rows[counts], exact[counts]
     asked = rows >= 0
     if (refused := beyond[counts] & ~asked[:, None]).any():
@@ -89,6 +90,8 @@ def _sort(loop: Loop, points: Array, told: Values, out: Mask) -> _Sorted:
         return _Sorted(rows, exact, everything)
 
     rows, exact = _match_in_turn(loop, points, [~old] if is_sheet else [~old, old], out)
+    if not is_sheet:
+        _match_coarsely(loop, points, rows, old, out)
     counts = ~old | (rows >= 0)
     # Just after a restart, they may be a repeat that the search before had asked for.
     goes_on = record.nit > 0 and record.nfev == loop.record.nfev - loop.run.nfev
@@ -116,6 +119,15 @@ def _match_in_turn(
                 rows[mine] = np.where(found >= 0, theirs[found], -1)
                 taken[rows[rows >= 0]] = True
     return rows, exact
+
+
+def _match_coarsely(loop: Loop, points: Array, rows: Indices, old: Mask, out: Mask) -> None:
+    """Fill in `rows` for the repeats that a point handed out gives if it is rounded far enough."""
+    mine = np.flatnonzero(old & (rows < 0))
+    theirs = np.setdiff1d(np.flatnonzero(out), rows)
+    if len(mine) and len(theirs):
+        found, _ = match(loop.plan.space, points[mine], loop.waiting()[theirs], coarse=True)
+        rows[mine] = np.where(found >= 0, theirs[found], -1)
 
 
 def _tell_asked(loop: Loop, rows: Indices, X: Array, values: Values) -> None:

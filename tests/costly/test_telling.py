@@ -28,6 +28,20 @@ def test_rounded_points_told_one_by_one_keep_ask_going(job, digits):
     assert lab.result().nfev == told
 
 
+@pytest.mark.parametrize("as_sheet", [False, True])
+@pytest.mark.parametrize("method", ["auto", "cmaes"])
+def test_rounding_that_repeats_points_neither_stalls_nor_loses_any(method, as_sheet):
+    lab, told = qf.Optimizer(method, [(0, 3), (0, 1)], max_evals=60, seed=1), []
+    while not lab.done:
+        X = lab.ask(4).round()
+        assert len(X)
+        for x in X:
+            told.append(x)
+            rows = told if as_sheet else [x]
+            lab.tell(rows, values("minimize", rows))
+    assert lab.result().nfev == len(told)
+
+
 def test_points_too_changed_to_recognise_keep_ask_going():
     lab = qf.Optimizer("qpso", [(0, 1)] * 3, max_evals=50, seed=1)
     while not lab.done:
