@@ -4,12 +4,12 @@ import importlib
 from typing import TYPE_CHECKING
 
 from qframework._interfaces.algorithm import Algorithm, Capabilities
+from qframework._interfaces.inversion import as_search
 from qframework._interfaces.parts import Operator, Sampler
 from qframework._interfaces.problem import Problem, ProblemFactory, Suite
 from qframework._interfaces.run import Run
 from qframework._interfaces.settings import setting
 from qframework._interfaces.values import Values
-from qframework._loop.inversion import as_search
 from qframework._loop.ranking import INFEASIBLE
 from qframework._plugins.hooks import API_VERSION, hookimpl
 from qframework._plugins.lookup import (

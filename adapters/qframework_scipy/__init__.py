@@ -4,7 +4,6 @@ import qframework as qf
 from qframework_scipy._global import DifferentialEvolution, Direct, DualAnnealing
 from qframework_scipy._local import SLSQP, NelderMead
 from qframework_scipy._method import as_method
-from qframework_scipy._once import NAMES, Once
 from qframework_scipy._shgo import SHGO
 
 __all__ = ["as_method"]
@@ -22,8 +21,3 @@ def register_algorithms() -> dict[str, qf.Algorithm]:
         "scipy:shgo": SHGO(),
         "scipy:slsqp": SLSQP(),
     }
-
-
-@qf.hookimpl
-def adapt(foreign: object) -> qf.Algorithm | None:
-    return Once(foreign.lower()) if isinstance(foreign, str) and foreign.lower() in NAMES else None

@@ -6,7 +6,8 @@ from typing import Any, Literal
 import numpy as np
 
 import qframework as qf
-from qframework_scipy._local import descend
+from qframework.stages import scipy_minimize
+from qframework_scipy._local import slsqp
 from qframework_scipy._peer import Function, Peer, box
 
 Strategy = Literal[
@@ -124,10 +125,7 @@ def _just_inside(run: qf.Run) -> qf.Array | None:
 
 def _polish(run: qf.Run, function: Function, x: qf.Array) -> None:
     """As scipy's own polish, but with SLSQP for constraints: trust-constr stays off them."""
-    from scipy.optimize import Bounds, minimize
-
-    bounds = Bounds(np.where(run.integer, x, run.lower), np.where(run.integer, x, run.upper))
     if run.constrained:
-        descend(run, function, x, bounds, ftol=1e-12)
+        function.through(slsqp(run, x, ftol=1e-12))
     else:
-        minimize(function, x, method="L-BFGS-B", bounds=bounds)
+        function.through(scipy_minimize(run, "L-BFGS-B", x, held=run.integer))

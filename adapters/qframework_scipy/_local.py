@@ -1,19 +1,33 @@
 """scipy's local solvers, restarted from random points."""
 
+import itertools
+from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 import qframework as qf
-from qframework_scipy._peer import Function, Peer, box
+from qframework.stages import Stage, scipy_minimize
 
-# SLSQP ends on either side of an active constraint, and only the inner side is feasible.
-_MARGIN = 1e-10
+
+class Restarted(qf.Algorithm):
+    """A local solver that starts again whenever it stops, unless the caller gave `tol`."""
+
+    @abstractmethod
+    def descend(self, run: qf.Run, x: qf.Array) -> Stage[Any]:
+        """One run of the solver from `x`, which returns scipy's result."""
+
+    def search(self, run: qf.Run) -> qf.Search:
+        for attempt in itertools.count():
+            answer = yield from self.descend(run, _start(run, attempt))
+            if run.tol is not None:
+                break
+        return answer.message
 
 
 @dataclass(frozen=True, kw_only=True)
-class NelderMead(Peer):
+class NelderMead(Restarted):
     """``minimize(method="Nelder-Mead")``, from a simplex that spans a tenth of the box."""
 
     capabilities = qf.Capabilities(unbounded=True, tol=True, library="scipy")
@@ -24,11 +38,8 @@ class NelderMead(Peer):
     xatol: float | None = qf.setting(None, at_least=0)
     fatol: float | None = qf.setting(None, at_least=0)
 
-    def solve(self, run: qf.Run, function: Function, attempt: int) -> None:
-        from scipy.optimize import minimize
-
+    def descend(self, run: qf.Run, x: qf.Array) -> Stage[Any]:
         run.require_memory(run.dim**2, "A simplex", "Use another method.")
-        x = _start(run, attempt)
         steps = np.maximum(_scale(run, x) / 10, run.integer)
         steps[x + steps > run.upper] *= -1
         xatol = 1e-12 * np.maximum(np.abs(steps), np.abs(x)).max()
@@ -39,11 +50,11 @@ class NelderMead(Peer):
             "fatol": _first_given(self.fatol, run.tol, np.inf),
             "maxfev": max(run.remaining, run.dim + 2),
         }
-        minimize(function, x, method="Nelder-Mead", bounds=box(run), options=options)
+        return scipy_minimize(run, "Nelder-Mead", x, options)
 
 
 @dataclass(frozen=True, kw_only=True)
-class SLSQP(Peer):
+class SLSQP(Restarted):
     """``minimize(method="SLSQP")``. Each finite-difference probe counts as an evaluation."""
 
     capabilities = qf.Capabilities(
@@ -54,35 +65,15 @@ class SLSQP(Peer):
     #: The step of the finite differences.
     eps: float = qf.setting(2.0**-26, above=0)
 
-    def solve(self, run: qf.Run, function: Function, attempt: int) -> None:
-        ftol = _first_given(run.tol, self.ftol)
-        descend(run, function, _start(run, attempt), box(run), ftol=ftol, eps=self.eps)
+    def descend(self, run: qf.Run, x: qf.Array) -> Stage[Any]:
+        return slsqp(run, x, ftol=_first_given(run.tol, self.ftol), eps=self.eps)
 
 
-def descend(run: qf.Run, function: Function, x: qf.Array, bounds: Any, **options: float) -> Any:
-    """One run of SLSQP, on the constraints' own values."""
-    from scipy.optimize import minimize
-
+def slsqp(run: qf.Run, x: qf.Array, **options: float) -> Stage[Any]:
+    """One run of SLSQP over the real variables."""
     run.require_memory(9 * run.dim**2, "SLSQP", "Use another method.")
-    return minimize(
-        function.objective,
-        x,
-        method="SLSQP",
-        jac=function.gradient if run.has_gradient else None,
-        bounds=bounds,
-        constraints=limits_of(run, function, x),
-        options={"maxiter": 1000 + 10 * run.dim, **options},
-    )
-
-
-def limits_of(run: qf.Run, function: Function, x: qf.Array) -> list[dict[str, Any]]:
-    """The run's constraints as scipy's dicts. Their values at `x` show which kinds there are."""
-    constraints: list[dict[str, Any]] = []
-    if run.constrained and len(function.inequalities(x)):
-        constraints.append({"type": "ineq", "fun": lambda x: -function.inequalities(x) - _MARGIN})
-    if run.constrained and len(function.equalities(x)):
-        constraints.append({"type": "eq", "fun": function.equalities})
-    return constraints
+    options = {"maxiter": 1000 + 10 * run.dim, **options}
+    return scipy_minimize(run, "SLSQP", x, options, held=run.integer)
 
 
 def _start(run: qf.Run, attempt: int) -> qf.Array:

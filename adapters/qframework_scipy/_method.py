@@ -1,5 +1,6 @@
 """Any method of ours as a `method` of ``scipy.optimize.minimize``."""
 
+import functools
 import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -87,16 +88,10 @@ def _unheeded(callback: Any) -> Any:
     """scipy ignores what a callback returns."""
     if not callable(callback):
         return callback
-    try:
-        wants_result = set(inspect.signature(callback).parameters) == {"intermediate_result"}
-    except ValueError:  # a built-in with no signature
-        wants_result = False
 
-    def call_back(intermediate_result: "qf.Result") -> None:
-        if wants_result:
-            callback(intermediate_result=intermediate_result)
-        else:
-            callback(intermediate_result.x)
+    @functools.wraps(callback, assigned=(), updated=())  # its signature tells what it is given
+    def call_back(*args: Any, **keywords: Any) -> None:
+        callback(*args, **keywords)
 
     return call_back
 

@@ -8,8 +8,8 @@ from typing import Any, Literal
 import numpy as np
 
 import qframework as qf
-from qframework_scipy._local import descend
-from qframework_scipy._peer import Function, box, restarted
+from qframework_scipy._local import slsqp
+from qframework_scipy._peer import Function, restarted
 
 # Minima this close, as a share of each side of the box, are one.
 _SAME_MINIMUM = 1e-3
@@ -43,10 +43,10 @@ class SHGO(qf.Algorithm):
             return run.lower + run.width * unit
 
         def local(unit: qf.Array) -> Any:
-            result = descend(run, function, point(unit), box(run), ftol=self.ftol)
+            result = function.through(slsqp(run, point(unit), ftol=self.ftol))
             x = run.snap(result.x)
             if result.success and run.job == "find_optima":
-                minima.add(x, function.rank(x))
+                minima.add(x, result.fun)
             return OptimizeResult(x=(x - run.lower) / run.width, fun=result.fun, nfev=result.nfev)
 
         if not attempt and run.x0 is not None:

@@ -1,6 +1,5 @@
 """scipy's forms of constraint, all read as ``lower <= fun(x) <= upper``."""
 
-import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from numbers import Real
@@ -10,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qframework._interfaces.outputs import BadReturnError, booleans, several_per_point
+from qframework._introspection import signature
 from qframework._messages import unknown_name, warn
 from qframework._space.space import Space
 from qframework._types import Array, Vectorized
@@ -175,7 +175,7 @@ def _arguments(fun: Callable[..., Any], args: Any) -> tuple[Any, ...]:
         return (args,)
     items = tuple(args)
     try:
-        inspect.signature(fun).bind(None, *items)
+        signature(fun).bind(None, *items)
     except TypeError:
         return (args,)
     except ValueError:  # a built-in with no signature

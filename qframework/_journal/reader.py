@@ -14,6 +14,7 @@ import numpy as np
 
 from qframework._interfaces.result import Result
 from qframework._interfaces.values import Layout, unpack
+from qframework._interfaces.verdict import Verdict
 from qframework._journal.entries import CAUSES, Entries
 from qframework._journal.identity import stored_plan
 from qframework._journal.legs import read_set, read_tolerance
@@ -150,6 +151,7 @@ def load_with_notes(path: Any) -> tuple[Result, dict[str, Any]]:
             store, notes, dataclasses.replace(stored_plan(notes), full_history=True)
         )
     state = notes["state"]
-    result = full_result(record, state["stop"], state["message"], state["seconds"])
+    message = Verdict(state["message"], False) if state.get("gave_up") else state["message"]
+    result = full_result(record, state["stop"], message, state["seconds"])
     result.versions = notes["versions"]
     return result, notes

@@ -11,6 +11,7 @@ import numpy as np
 
 from qframework._interfaces.result import Result
 from qframework._interfaces.values import Values, take
+from qframework._interfaces.verdict import Verdict
 from qframework._loop.batch import Batch, Outcome
 from qframework._loop.cache import Cache, anywhere
 from qframework._loop.loop import Loop
@@ -125,6 +126,8 @@ class AsynchronousLoop(Loop):
     def _last_word(self) -> tuple[str, str | None]:
         if not self.stop and self._searches.finished:
             return "finished", self._searches.message
+        if self.stop in ("budget", "time") and isinstance(self._searches.message, Verdict):
+            return self.stop, self._searches.message  # the solver ended with the last evaluation
         return self.stop or ("exhausted" if self._dry else "budget"), None
 
     def _start_search(self) -> None:

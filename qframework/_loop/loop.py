@@ -11,6 +11,7 @@ import numpy as np
 from qframework._interfaces.result import Result
 from qframework._interfaces.settings import plain
 from qframework._interfaces.values import Values
+from qframework._interfaces.verdict import Verdict
 from qframework._loop.answers import answer_set
 from qframework._loop.batch import Batch, Outcome, check_layout
 from qframework._loop.cache import Cache
@@ -151,6 +152,7 @@ class Loop(ABC):
         return {
             "stop": "running" if self._result is None else self.stop,
             "message": self._message,
+            "gave_up": isinstance(self._message, Verdict) and not self._message.success,
             "seconds": self.stopping.seconds,
             "nit": self.record.nit,
             "tolerance": plain(self.record.bands.tolerance),

@@ -17,6 +17,7 @@ from qframework._loop.options import TOLERANCES, Options, read_options
 from qframework._messages import unknown_name
 from qframework._plugins.lookup import method_name
 from qframework._plugins.registry import registry
+from qframework._scipy_solver.once import Once
 from qframework._space.initial import read_x0
 from qframework._space.space import Space
 from qframework._types import JOBS, Array, Job, Maximize
@@ -109,6 +110,11 @@ def make_plan(
     if seed is not None and rng is not None:
         raise ValueError("seed and rng are two names for one thing. Give only one.")
 
+    maximize = _read_maximize(maximize, job, n_obj)
+    if isinstance(algorithm, Once):
+        algorithm, generic = algorithm.for_call(generic, bool(maximize))
+        read = Options(algorithm, generic)
+
     has_limit = max_evals is not None or max_time is not None
     budget = algorithm.default_budget(max(space.dim, 1))
     if max_evals is None:
@@ -120,7 +126,6 @@ def make_plan(
         spends_it_all = not (has_limit or algorithm.capabilities.tol)
         max_evals = budget = cap if spends_it_all else min(cap, max_evals)
     tolerances = [real_number(key, generic[key], 0) for key in TOLERANCES if key in generic]
-    maximize = _read_maximize(maximize, job, n_obj)
     return Plan(
         job=job,
         algorithm=algorithm,

@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from qframework._interfaces.result import History, Result
+from qframework._interfaces.verdict import GAVE_UP, Verdict
 from qframework._loop.answers import answer_set, on_boundary
 from qframework._loop.estimate import remark
 from qframework._loop.plan import Plan
 from qframework._loop.ranking import largest_violation, signed
 from qframework._loop.record import Record
+from qframework._scipy_solver.once import Once
 from qframework._types import Array
 
 _MESSAGES = {
@@ -67,6 +69,9 @@ def full_result(record: Record, stop: str, message: str | None, seconds: float) 
         message = f"{message[:-1]}: maxiter counts {plan.iteration} of them as an iteration."
     elif stop == "unbounded" and record.best_rank > -np.inf:
         message = _RUNAWAY.format("rising" if plan.maximize else "falling")
+    elif stop in ("budget", "time") and not isinstance(message, Verdict) and _runs_once(plan):
+        message += f" {plan.method} had not converged, so x is the best point it tried."
+    gave_up = isinstance(message, Verdict) and not message.success
     if evaluated and record.best_rank == np.inf:
         causes = ", ".join(f"{count} {cause}" for cause, count in record.failures.items())
         status = status or 1
@@ -81,6 +86,8 @@ def full_result(record: Record, stop: str, message: str | None, seconds: float) 
         message += " No optimum is confirmed yet, so X holds the best point seen."
     elif not evaluated:
         status, message = status or 1, f"Nothing was evaluated. {message}"
+    elif gave_up and not status:
+        status, message = GAVE_UP, f"{plan.method} did not converge. {message}"
     estimated = plan.noisy and abs(record.best_rank) < np.inf
     message = " ".join([message, *[remark(record.estimate)] * estimated, *record.remarks])
     result.update(
@@ -117,6 +124,10 @@ def summary(result: Result) -> str:
 def versions(plan: Plan) -> dict[str, str]:
     libraries = ("qframework", plan.algorithm.capabilities.library)
     return {name: _version(name) for name in libraries if name}
+
+
+def _runs_once(plan: Plan) -> bool:
+    return plan.scipy_solver or isinstance(plan.algorithm, Once)
 
 
 def _history(record: Record) -> History:

@@ -1,12 +1,12 @@
 """When a run must stop: its limits, and the caller's callback."""
 
-import inspect
 import math
 import time
 from collections.abc import Callable
 from typing import Any
 
 from qframework._interfaces.result import Result
+from qframework._introspection import wants_result
 from qframework._loop.record import Record
 from qframework._loop.result import brief_result
 from qframework._loop.runaway import Runaway
@@ -86,14 +86,6 @@ class Stopping:
             and math.prod(answer.shape) == 1
             and bool(answer)
         )
-
-
-def wants_result(callback: Callable[..., Any]) -> bool:
-    """scipy tells its two forms of callback apart by the parameter's name."""
-    try:
-        return set(inspect.signature(callback).parameters) == {"intermediate_result"}
-    except ValueError:  # a built-in such as list.append
-        return False
 
 
 def _wrap_callback(callback: Any) -> Callable[[Result], Any] | None:

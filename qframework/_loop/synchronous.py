@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from qframework._interfaces.values import Values
+from qframework._interfaces.verdict import Verdict
 from qframework._loop.batch import Batch, Outcome
 from qframework._loop.cache import Cache, anywhere
 from qframework._loop.loop import Loop
@@ -134,7 +135,8 @@ class SynchronousLoop(Loop):
             self._follow_tolerance()
         if type(X) is not StopIteration:
             return self._checked(X)
-        if not self.stop and isinstance(X.value, str):
+        at_its_limit = self.stop in ("budget", "time") and isinstance(X.value, Verdict)
+        if isinstance(X.value, str) and (at_its_limit or not self.stop):
             self._message = X.value
         return None
 

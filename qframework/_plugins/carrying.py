@@ -8,7 +8,7 @@ from qframework._plugins.registry import registry
 
 
 def pack_registered() -> list[bytes]:
-    import cloudpickle
+    from qframework._pickling import dumps
 
     installed = {point.value for point in metadata.entry_points(group="qframework")}
     parcels = []
@@ -16,7 +16,7 @@ def pack_registered() -> list[bytes]:
         for name, claims in entries.items():
             if any(claim.package not in installed for claim in claims):
                 with contextlib.suppress(Exception):  # if it is needed, its name will be missed
-                    parcels.append(cloudpickle.dumps((kind, name, claims)))
+                    parcels.append(dumps((kind, name, claims)))
     return parcels
 
 

@@ -1,21 +1,17 @@
 """From names, and from other libraries' objects, to methods, parts and problems."""
 
-import inspect
 from typing import Any, Protocol, TypeAlias
 
 from qframework._interfaces.algorithm import Algorithm
 from qframework._interfaces.parts import Operator, Sampler
 from qframework._interfaces.problem import Problem, Suite
+from qframework._introspection import signature
 from qframework._limits import check_variables
 from qframework._messages import unknown_name
 from qframework._plugins.registry import Kind, registry
 from qframework._plugins.specs import split_options
-
-#: scipy's own names. They are not registered: each keeps scipy's conventions, not all of ours.
-SCIPY_METHODS = (
-    "nelder-mead", "powell", "cg", "bfgs", "newton-cg", "l-bfgs-b", "tnc", "cobyla", "cobyqa",
-    "slsqp", "trust-constr", "dogleg", "trust-ncg", "trust-exact", "trust-krylov",
-)  # fmt: skip
+from qframework._scipy_solver.names import SCIPY_METHODS
+from qframework._scipy_solver.once import Once
 
 
 class PymooAlgorithm(Protocol):
@@ -152,7 +148,7 @@ def get_problem(problem: ProblemLike, /, dim: int | None = None, instance: int =
     factory = registry().find("problem", name)
     if options:
         try:
-            inspect.signature(factory).bind(dim, instance, **options)
+            signature(factory).bind(dim, instance, **options)
         except TypeError as error:
             raise ValueError(f"{name} does not take those options: {error}.") from None
     return factory(dim, instance, **options)
@@ -245,21 +241,12 @@ def _package(plugin: Any) -> str:
     return getattr(plugin, "__name__", type(plugin).__name__)
 
 
-def _scipys(name: str) -> Any:
-    if found := registry().manager.hook.adapt(foreign=name):
-        return found
-    raise ValueError(
-        f"{name} needs derivatives, so it runs only in minimize, on a function of real variables "
-        f"with an x0: minimize(fun, x0, method={name!r}, jac=..., hess=...)."
-    )
-
-
 def _get(kind: Kind, wanted: Any, base: Any) -> Any:
     if isinstance(wanted, str):
         if kind != "method":
             return registry().find(kind, wanted)
         if wanted.lower() in SCIPY_METHODS and wanted.lower() not in names():
-            return _scipys(wanted)
+            return Once(wanted.lower())
         return registry().find(kind, wanted, also_known=SCIPY_METHODS)
     if isinstance(wanted, type) and issubclass(wanted, base):
         return wanted()

@@ -8,11 +8,14 @@ import numpy as np
 from qframework._driver import as_problem, solve
 from qframework._interfaces.algorithm import Algorithm
 from qframework._interfaces.result import Result
-from qframework._plugins.lookup import SCIPY_METHODS, names
+from qframework._plugins.lookup import names
 from qframework._plugins.registry import registry
+from qframework._scipy.as_given import DIFFERENCE_IN_BATCHES
 from qframework._scipy.constraints import LoopConstraints
 from qframework._scipy.functions import Call, InItsPrecision
-from qframework._scipy.solver import DIFFERENCE_IN_BATCHES, Solver
+from qframework._scipy.signs import with_callers_signs
+from qframework._scipy.solver import Solver
+from qframework._scipy_solver.names import SCIPY_METHODS
 from qframework._space.variables import Variable
 
 # What counts as feasible when our limits end the run. SLSQP's own default is the same.
@@ -41,17 +44,20 @@ def run_scipy(call: Call, shared: dict[str, Any]) -> Result:
     if not isinstance(call.options, Mapping | None):
         raise TypeError(f"options must be a dict such as {{'maxiter': 50}}, not {call.options!r}.")
     options = dict(call.options or {})
-    name = call.method.lower() if isinstance(call.method, str) else None
+    name = call.name
     if name in DIFFERENCE_IN_BATCHES and "workers" in options:
         shared.setdefault("workers", options.pop("workers"))
     bounds = list(call.bounds) if isinstance(call.bounds, Iterator) else call.bounds
     fun = InItsPrecision(call.fun, x0) if callable(call.fun) else call.fun
-    call = call._replace(fun=fun, x0=x0, bounds=bounds, options=options)
-    constraints = LoopConstraints(name, call.constraints, bounds, len(x0))
-    in_batches = shared.get("workers") is not None or bool(shared.get("vectorized"))
-    solver = Solver(call, constraints, in_batches)
-
     tolerance = shared.pop("constraint_tol", None)
+    in_batches = shared.get("workers") is not None or bool(shared.get("vectorized"))
+    call = call._replace(
+        fun=fun, x0=x0, bounds=bounds, options=options, constraint_tol=tolerance,
+        in_batches=in_batches,
+    )  # fmt: skip
+    constraints = LoopConstraints(name, call.constraints, bounds, len(x0))
+    solver = Solver(call, constraints)
+
     if shared.get("on_error") == "skip" and shared.get("max_time") is None:
         # Should everything fail, the loop would go on seeking a point that shows the constraints.
         shared["max_evals"] = shared.get("max_evals") or (
@@ -67,27 +73,21 @@ def run_scipy(call: Call, shared: dict[str, Any]) -> Result:
     )  # fmt: skip
     for columns in "GH":  # they hold more than the constraints
         result.history.pop(columns, None)
-    result.nfev += solver.functions.complex_steps if solver.functions else 0
+    if (posed := solver.posed) is None:
+        return result
+    result.nfev += posed.complex_steps
     if solver.answer is not None and result.stop in ("finished", "budget", "time"):
-        _take_answer(result, solver, tolerance)
-    elif result.stop in ("budget", "time"):
-        result.message += f" {result.method} had not converged, so x is the best point it tried."
+        _take_answer(result, with_callers_signs(solver.answer) if call.maximize else solver.answer)
+    elif result.success and (fault := posed.unguarded_fault(result.x)):
+        result.update(success=False, status=2, message=f"{fault} {result.message}")
+    else:
+        return result
+    if not np.isnan(posed.violation):
+        result.maxcv = posed.violation
     return result
 
 
-def _take_answer(result: Result, solver: Solver, tolerance: Any) -> None:
+def _take_answer(result: Result, answer: Any) -> None:
     """scipy's fields in place of ours, but for `nfev`, which counts every call that was made."""
-    answer = solver.answer
-    if "x" in answer and solver.constraints.for_loop:
-        result.maxcv = solver.violation
-    result.update(answer, nfev=result.nfev, stop="finished")
-    if result.success and tolerance is not None and not solver.feasible:
-        message = f"x breaks a constraint by more than constraint_tol. {result.message}"
-        result.update(success=False, status=2, message=message)
-    if result.status == 99:
-        result.stop = "callback"
-    if solver.call.maximize:
-        for field in ("fun", "jac", "grad", "hess", "hess_inv"):
-            # trust-constr's jac is that of the constraints.
-            if result.get(field) is not None and not isinstance(result[field], list):
-                result[field] = -result[field]
+    stop = "callback" if answer.get("status") == 99 else "finished"
+    result.update(answer, nfev=result.nfev, stop=stop, message=str(answer.message))

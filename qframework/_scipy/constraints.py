@@ -12,9 +12,9 @@ from scipy.optimize import Bounds
 from qframework._interfaces.constraints import Constraint, read_constraints
 from qframework._interfaces.outputs import BadReturnError, several_per_point
 from qframework._interfaces.values import Values
+from qframework._scipy_solver.names import TAKE_CONSTRAINTS
 from qframework._types import Array
 
-_TAKE_CONSTRAINTS = ("cobyla", "cobyqa", "slsqp", "trust-constr")
 # For these the bounds count as a constraint, so that a point outside them is never the best.
 _MAY_LEAVE_BOUNDS = ("powell", "cobyla", "trust-constr", None)
 
@@ -39,24 +39,30 @@ class LoopConstraints:
     """Those that the solver of this `name` heeds. A custom method has no name."""
 
     def __init__(self, name: str | None, constraints: Any, bounds: Any, dim: int) -> None:
-        self._given, self._entries = constraints, []
-        heeded = name in _TAKE_CONSTRAINTS or (name is None and _in_scipys_forms(constraints))
+        self._given, self.entries = constraints, []
+        heeded = name in TAKE_CONSTRAINTS or (name is None and _in_scipys_forms(constraints))
         if heeded and constraints is not None:
             several = np.iterable(constraints) and not isinstance(constraints, Mapping)
-            self._entries = list(constraints) if several or not constraints else [constraints]
-        read = read_constraints([_lenient(entry) for entry in self._entries], dim)
+            self.entries = list(constraints) if several or not constraints else [constraints]
+        read = read_constraints([_lenient(entry) for entry in self.entries], dim)
         self.for_loop = [_Recorded(**vars(c)) if callable(c.fun) else c for c in read]
         #: Those that are functions, by their place among the caller's.
         self.functions = {i: c for i, c in enumerate(read) if callable(c.fun)}
         # What follows the recorded columns would hide their counts.
         self.for_loop.sort(key=lambda constraint: isinstance(constraint, _Recorded))
-        if name in _MAY_LEAVE_BOUNDS and (box := _as_constraint(bounds, dim)):
-            self.for_loop.insert(0, box)
+        self.box = _as_constraint(bounds, dim)
+        if name in _MAY_LEAVE_BOUNDS and self.box:
+            self.for_loop.insert(0, self.box)
+        #: The limits that the solver ignores, or has no tolerance for. Its answer is held to them.
+        self.unguarded = [self.box] if self.box and name not in TAKE_CONSTRAINTS else []
+        if not heeded and _in_scipys_forms(constraints):
+            given = constraints if isinstance(constraints, list | tuple) else [constraints]
+            self.unguarded += read_constraints([_lenient(entry) for entry in given], dim)
         self._places: dict[int, slice] | None = None
 
     def for_scipy(self, value: Callable[[int, Array], Array]) -> Any:
         """The caller's constraints, with ``value(i, x)`` in place of the function of number i."""
-        entries = [copy.copy(entry) for entry in self._entries]
+        entries = [copy.copy(entry) for entry in self.entries]
         for i in self.functions:
 
             def fun(x: Array, *_: Any, i: int = i) -> Array:
@@ -83,13 +89,13 @@ class LoopConstraints:
         negative, positive = np.split(G[self._places[index]], 2)
         return negative - positive
 
-    def at(self, x: Array, vectorized: Any) -> Values:
-        """All the constraints at a point that the loop no longer holds, without the objective."""
+    def at(self, x: Array, vectorized: Any, only: list[Constraint] | None = None) -> Values:
+        """The constraints at a point that the loop does not hold, without the objective."""
         parts = [
             c.read(c.fun(as_argument(x, vectorized), *c.args), 1, vectorized)
             if callable(c.fun)
             else c.split((c.fun @ x)[None])
-            for c in self.for_loop
+            for c in only or self.for_loop
         ]
         G, H = (np.hstack(kind) for kind in zip(*parts, strict=True))
         return Values(np.zeros(1), G, H)
@@ -143,6 +149,6 @@ def _as_constraint(bounds: Any, dim: int) -> Constraint | None:
             np.broadcast_to([absent if e is None else np.asarray(e).item() for e in side], dim)
             for side, absent in zip(ends, (-np.inf, np.inf), strict=True)
         )
-        return Constraint("bounds", low.astype(float), high.astype(float), fun=np.asarray)
+        return Constraint("the bounds", low.astype(float), high.astype(float), fun=np.asarray)
     except (TypeError, ValueError):
         return None

@@ -42,7 +42,7 @@ class Method:
         Our own methods have none, since a study must stay open to later releases.
         """
         kind, ours = type(self.algorithm), metadata.distribution("qframework").entry_points
-        if kind.__module__.partition(".")[0] in {point.module for point in ours}:
+        if kind.__module__.partition(".")[0] in {"qframework", *(point.module for point in ours)}:
             return None
         try:
             source = ast.unparse(ast.parse(textwrap.dedent(inspect.getsource(kind))))

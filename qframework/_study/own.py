@@ -4,6 +4,7 @@ import inspect
 from typing import Any
 
 from qframework._interfaces.algorithm import Algorithm
+from qframework._introspection import signature
 from qframework._plugins.lookup import get_method
 from qframework._plugins.sources import load_object, reporting
 
@@ -38,6 +39,6 @@ def _made(thing: Any, source: str) -> Any:
 
 def _parameters(thing: Any) -> list[str] | None:
     try:
-        return list(inspect.signature(thing).parameters)
+        return list(signature(thing).parameters)
     except (TypeError, ValueError):
         return None

@@ -57,10 +57,10 @@ def receive(token: str, payload: bytes) -> None:
 
 
 def pickled(thing: Any, name: str) -> bytes:
-    import cloudpickle
+    from qframework._pickling import dumps
 
     try:
-        return cloudpickle.dumps(thing)
+        return dumps(thing)
     except Exception as error:
         raise TypeError(
             f"{name} cannot be sent to another process: {error}. Open files and connections "

@@ -34,14 +34,14 @@ class Raised:
     rows: Indices
 
     def __reduce__(self) -> tuple[Any, ...]:
-        import cloudpickle
+        from qframework._pickling import dumps
 
         error, forms = self.error, []
         # Pickle rebuilds an exception by calling its class, which fails for many a custom one.
         bare = (_without_init, (type(error), error.args, vars(error)))
         for form in (error.__reduce__(), bare, (_without_init, (type(error), (str(error),), {}))):
             with contextlib.suppress(Exception):
-                forms.append(cloudpickle.dumps(form))
+                forms.append(dumps(form))
         return _arrive, (forms, str(error), "".join(traceback.format_exception(error)), self.rows)
 
 

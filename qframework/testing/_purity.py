@@ -1,7 +1,6 @@
 """Rules for all: what a plugin does follows from its settings, its seed and its input alone."""
 
 import dataclasses
-import inspect
 import itertools
 import random
 import time
@@ -9,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from qframework._introspection import annotations
 from qframework.testing._exercises import outputs, same
 from qframework.testing._rule import Broken, Subject, rule
 from qframework.testing._second_process import repeat_elsewhere
@@ -25,7 +25,7 @@ def settings(subject: Subject) -> None:
     annotated = [
         name
         for base in type(thing).__mro__
-        for name, hint in inspect.get_annotations(base).items()
+        for name, hint in annotations(base).items()
         if "ClassVar" not in str(hint) and name != "capabilities"
     ]
     # A dataclass may derive attributes from its fields. Any other class has none to derive from.

@@ -19,9 +19,9 @@ _START_SECONDS = 60
 
 def repeat_elsewhere(subject: Subject, expected: list[Array], seconds: float) -> None:
     """Raise unless a second process gets the `expected` outputs within `seconds`."""
-    import cloudpickle
+    from qframework._pickling import dumps
 
-    task = cloudpickle.dumps(subject), pack_registered(), expected, seconds
+    task = dumps(subject), pack_registered(), expected, seconds
     if _idle:
         # A kept process may hold code from before an edit, so only a new one can convict.
         with contextlib.suppress(Exception):

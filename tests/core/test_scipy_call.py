@@ -88,6 +88,22 @@ def test_a_checkpoint_resumes_a_solver_on_its_path(method, tmp_path):
     assert all(np.allclose(x, X0) for x in disc.points)  # only scipy's set-up is repeated
 
 
+@pytest.mark.filterwarnings("ignore:delta_grad == 0.0")
+@pytest.mark.parametrize(
+    ("call", "limit"),
+    [({"jac": df}, {}), ({"jac": df, "hess": ddf}, {}), ({"hess": ddf}, {}),
+     ({"jac": "3-point"}, {}), ({}, {"jac": "3-point"}), ({}, {"keep_feasible": True}),
+     ({}, {"jac": lambda x: 2 * x[None]}), ({}, {"finite_diff_rel_step": 1e-4})],
+)  # fmt: skip
+def test_trust_constr_gets_no_objective_that_it_would_not_ask_for(call, limit):
+    disc = NonlinearConstraint(DISC.fun, 0.1, 1.3, **limit)
+    here, there = Spy(f), Spy(f)
+    call = {"method": "trust-constr", "constraints": disc, "options": FEW, **call}
+    qf.minimize(here, [0.3, 0.4], **call)
+    optimize.minimize(there, [0.3, 0.4], **call)
+    np.testing.assert_equal(here.X, there.X)
+
+
 def test_a_checkpoint_goes_on_under_a_higher_maxiter_but_not_other_bounds(tmp_path):
     spy, call = Spy(f), {"method": "L-BFGS-B", "checkpoint": tmp_path / "a.db", "recheck": False}
     assert not qf.minimize(spy, X0, bounds=BOX, options={"maxiter": 3}, **call).success
