@@ -48,11 +48,17 @@ class Call:
     # What the caller knows already
     x0: str | None = drawn(None, "anywhere", "feasible", "best", percent=35)
     evaluated: int = drawn(0, 1, 2, 5, 30, percent=20)
+    #: The earlier data also hold x0 or the best point, and one row twice.
+    overlapping: bool = drawn(False, True, percent=40)
     jac: str | None = drawn(None, "function", "returned", percent=15, jobs=["minimize"])
 
     # How the run is driven
     route: str = drawn("call", "threads", "asynchronous", "ask", "ask one", "ask ahead", percent=40)
     vectorized: bool = drawn(False, True, percent=10)
+    #: Between batches, the caller also tells points that were never asked for.
+    volunteers: bool = drawn(False, True, percent=40)
+    #: The callback ends the run at this call of it.
+    stop_at: int | None = drawn(None, 1, 3, 20, 10**6, percent=12)
     checkpoint: str | None = drawn(None, "again", "longer", "interrupted", percent=20)
     repeated: bool = drawn(False, True, percent=35)
 
@@ -120,6 +126,8 @@ def draw_call(random, job=None):
             and random.randrange(100) < entry.metadata["percent"]
         ):
             chosen[entry.name] = random.choice(entry.metadata["others"])
+    if chosen.get("noisy") and random.random() < 0.9:  # the pair is refused
+        chosen.pop("cache", None)
     if chosen.get("method") == "bayes":  # each of its steps takes milliseconds
         chosen["max_evals"] = min(chosen["max_evals"], MOST_FOR_BAYES)
     return Call(**chosen)

@@ -72,16 +72,19 @@ def bounds_hold(model, sitting):
 
 
 def values_are_the_objectives(model, sitting):
-    if model.call.noisy:
+    for x, value in () if model.call.noisy else found(sitting):
+        assert_value_at(model, x, value)
+
+
+def assert_value_at(model, x, value):
+    if model.fails(x):
+        assert not np.isfinite(value).all(), f"a failed point has a value: {value}"
         return
-    for x, value in found(sitting):
-        if model.fails(x):
-            assert not np.isfinite(value).all(), f"a failed point has a value: {value}"
-        else:
-            # Earlier data on a log scale come back through a logarithm, to within rounding.
-            slack = 1e-9 * model.call.units if model.call.evaluated else 0
-            close = np.allclose(value, model.exact(x), rtol=0, atol=slack)
-            assert close, f"fun is not the objective at x: {value} for {model.exact(x)}"
+    # The caller's own points on a log scale come back through a logarithm, to within rounding.
+    rounded = "log" in model.call.variables and (model.call.evaluated or model.call.volunteers)
+    slack = 1e-9 * model.call.units if rounded else 0
+    exact = model.exact(x)
+    assert np.all(abs(value - exact) <= slack), f"the objective at x is {exact}, not {value}"
 
 
 def success_is_true(model, sitting):
@@ -126,7 +129,8 @@ def no_better_point_is_lost(model, sitting):
         return
     if "linear" in call.constraints and not result.maxcv > ROUNDING:
         return  # on the limit itself, rounding decides
-    assert result.success, f"a feasible point was seen, yet no success: {result.message}"
+    if result.stop != "callback":  # as in scipy, that is no success
+        assert result.success, f"a feasible point was seen, yet no success: {result.message}"
     if call.job == "minimize":
         best = min(model.signs[0] * model.exact(x) for x in usable)
         assert model.signs[0] * result.fun <= best, f"a better point was seen: {best}, {result.fun}"
@@ -147,6 +151,30 @@ def cache_holds(model, sitting):
         assert len(distinct) == len(sitting.seen), "a point was evaluated twice, despite the cache"
 
 
+def x0_comes_first(model, sitting):
+    call = model.call
+    in_turn = call.route not in ("threads", "asynchronous", "ask ahead")
+    if model.x0 is not None and in_turn and sitting.seen and not call.evaluated:
+        first, x0 = model.scaled(sitting.seen[0]), model.scaled(model.x0)
+        assert np.allclose(first, x0, rtol=0, atol=1e-12), f"x0 was not first: {sitting.seen[0]}"
+
+
+def history_is_true(model, sitting):
+    history = sitting.result.history
+    if model.call.history == "full" and sitting.result.nfev:
+        assert len(history.F) == history.earlier + sitting.result.nfev, "the history lacks points"
+        for x, value in () if model.call.noisy else zip(history.X, history.F, strict=True):
+            assert_value_at(model, x, value)
+
+
+def journal_holds_the_run(model, sitting):
+    result, loaded = sitting.result, sitting.loaded
+    if loaded is not None:
+        assert loaded.nfev == result.nfev, f"the journal has {loaded.nfev} of {result.nfev} points"
+        if result.job == "minimize" and result.success:
+            assert loaded.fun == result.fun, f"the journal gives {loaded.fun} for {result.fun}"
+
+
 INVARIANTS = (
     budget_holds,
     bounds_hold,
@@ -156,6 +184,9 @@ INVARIANTS = (
     no_better_point_is_lost,
     front_is_non_dominated,
     cache_holds,
+    x0_comes_first,
+    history_is_true,
+    journal_holds_the_run,
 )
 
 

@@ -26,7 +26,7 @@ SHAPES = {
 FAILURES = {
     "beyond a wall": lambda z: z[0] > 0.1,
     "at the best point": lambda z: z[0] > -0.05,
-    "scattered": lambda z: zlib.crc32(z.tobytes()) % 5 == 0,
+    "scattered": lambda z: zlib.crc32((z.round(11) + 0.0).tobytes()) % 5 == 0,
     "nearly everywhere": lambda z: np.abs(z).max() > 0.15,
     "everywhere": lambda z: True,
 }
@@ -135,6 +135,8 @@ class Model:
         self.signs[: {False: 0, "first": 1, True: n_obj}[call.maximize]] = -1
         self.conditions = [CONSTRAINTS[name](self) for name in call.constraints]
         self.earlier = [self.sample() for _ in range(call.evaluated)]
+        if call.evaluated and call.overlapping:
+            self.earlier += [self.best if self.x0 is None else self.x0, self.earlier[0]]
 
         #: Each point that the objective was given.
         self.seen = []

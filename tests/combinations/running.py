@@ -1,6 +1,7 @@
 """Makes a drawn call as a user would, by its route and in as many sittings as it has."""
 
 import contextlib
+import itertools
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -21,6 +22,8 @@ class Sitting(NamedTuple):
     max_evals: int
     #: The points that the objective had been given by its end, in all sittings.
     seen: list
+    #: What `qf.load` then read from the checkpoint, if there is one.
+    loaded: qf.Result | None
 
 
 def run(model: Model):
@@ -39,7 +42,8 @@ def run(model: Model):
         for budget in budgets:
             result = drive(model, {**keywords, "max_evals": budget})
             model.interrupt_at = None
-            yield Sitting(result, budget, list(model.seen))
+            loaded = qf.load(keywords["checkpoint"]) if call.checkpoint else None
+            yield Sitting(result, budget, list(model.seen), loaded)
 
 
 def shared_keywords(model):
@@ -53,6 +57,9 @@ def shared_keywords(model):
         keywords["constraints"] = [condition.declared for condition in model.conditions]
     if call.maximize:
         keywords["maximize"] = (model.signs < 0).tolist() if call.job == "pareto" else True
+    if call.stop_at:
+        count = itertools.count(1)
+        keywords["callback"] = lambda intermediate_result: next(count) == call.stop_at
     if call.evaluated:
         keywords["evaluated"] = earlier_points(model), [model.exact(x) for x in model.earlier]
     return keywords
@@ -117,9 +124,19 @@ def ask_and_tell(model, keywords):
 
 
 def tell_batches(model, optimizer):
+    call = model.call
     while not optimizer.done:
         X = optimizer.ask()
         optimizer.tell(X, [measure(model, x) for x in X])
+        # With a real variable, a random point is sure to be new.
+        if call.volunteers and "real" in call.variables and not optimizer.done:
+            volunteer(model, optimizer)
+
+
+def volunteer(model, optimizer):
+    if model.rng.random() < 0.2:
+        x = model.sample()
+        optimizer.tell([x], [measure(model, x)])
 
 
 def tell_singly(model, optimizer, most_out):
