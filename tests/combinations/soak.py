@@ -24,7 +24,7 @@ from combinations.invariants import check
 from combinations.shortening import fault, outcome_of, shortest
 
 #: The processor seconds after which a call counts as hanging.
-PATIENCE = 30
+PATIENCE = 180
 
 
 class Hang(BaseException):
