@@ -29,7 +29,7 @@ def probit_posterior(features: qf.Array, slack: qf.Array) -> tuple[qf.Array, qf.
     site_precisions, site_shifts, previous = np.zeros((3, len(rows)))
     for sweep in range(_MOST_SWEEPS):
         precision = np.eye(rows.shape[1]) + (rows.T * site_precisions) @ rows
-        covariance: qf.Array = np.linalg.inv(precision)  # Eq. 3.53
+        covariance = np.linalg.inv(precision).astype(float)  # Eq. 3.53
         mean = covariance @ (site_shifts @ rows)
         means, variances = rows @ mean, np.vecdot(rows @ covariance, rows)
         if sweep and (np.square(means - previous) < _SETTLED**2 * variances).all():

@@ -331,3 +331,19 @@ def test_thinning_a_curve_is_the_best_choice_with_both_ends():
 def test_thinning_drops_an_absurd_trade_off():
     F = np.vstack([np.c_[T, 1 - T], [-1e-9, 1e4]])
     assert F[thin(F, 20)].max() == 1
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_the_ends_of_a_constrained_front_are_each_objectives_own_minimum(seed):
+    rng = np.random.default_rng(seed)
+    returns, risks = rng.uniform(0.02, 0.15, 12), rng.uniform(0.01, 0.2, 12)
+    total = {"type": "eq", "fun": lambda w: w.sum() - 1}
+    result = qf.pareto(
+        lambda w: (risks @ w**2, -returns @ w),
+        [(0, 1)] * 12,
+        constraints=total,
+        max_evals=6000,
+        seed=seed,
+    )
+    least_risk = 1 / np.sum(1 / risks)  # with weights in inverse proportion to the risks
+    np.testing.assert_allclose(result.F.min(axis=0), [least_risk, -returns.max()], rtol=5e-3)

@@ -69,8 +69,8 @@ def towards(ideal: qf.Array, scale: qf.Array, reference: qf.Array) -> Tchebychef
     return Tchebycheff(ideal, scale, np.full(len(ideal), _LEAST_WEIGHT), reference)
 
 
-def end_of(archive: Archive, objective: int) -> Scalarisation:
-    """The end of the front at which one objective is least."""
-    weights = np.full(len(archive.ideal), _LEAST_WEIGHT)
+def end_of(archive: Archive, objective: int, others: float = _LEAST_WEIGHT) -> Scalarisation:
+    """The end of the front at which one objective is least. The rest have the weight `others`."""
+    weights = np.full(len(archive.ideal), others)
     weights[objective] = 1
     return Scalarisation(archive.ideal, archive.scale, weights)

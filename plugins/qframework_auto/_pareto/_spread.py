@@ -35,6 +35,9 @@ _TO_AN_END, _FROM_ANYWHERE = 0.2, 0.3
 # The last shares of the budget, in which gaps are filled. Any sooner, and their quick gains would
 # starve the search for other branches.
 _FOR_A_CURVE, _FOR_A_SURFACE = 0.25, 0.12
+# With the first share of the budget left, the ends get up to the second. The other objectives then
+# have this weight, and a descent ends when it expects less than this share of a scale.
+_ENDS_AT, _FOR_THE_ENDS, _END_WEIGHT, _END_TOL = 0.4, 0.15, 1e-4, 1e-6
 
 
 class Spread:
@@ -48,7 +51,20 @@ class Spread:
         self._count, self._cost = 0, 10.0 * descents.step_cost
 
     def run(self) -> Stage[None]:
-        while self._archive.left > 0:
+        yield from self._spread_until(_ENDS_AT * self._end)
+        yield from self._finish_the_ends()
+        yield from self._spread_until(0)
+
+    def _finish_the_ends(self) -> Stage[None]:
+        """Other descents stop short of each objective's own minimum, where trade-offs are steep."""
+        allowance = _FOR_THE_ENDS * self._end / self._n_obj
+        if allowance >= _FEW_STEPS * self._descents.step_cost:
+            goals = [end_of(self._archive, k, _END_WEIGHT) for k in range(self._n_obj)]
+            starts = [goal.best_in(self._archive).x for goal in goals]
+            yield from self._descents.descend(goals, allowance, _END_TOL, starts)
+
+    def _spread_until(self, left: float) -> Stage[None]:
+        while self._archive.left > left:
             yield from self._fill_surface()
             yield from self._fill_curve()
             yield from self._evolve()
