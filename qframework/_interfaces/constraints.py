@@ -85,7 +85,7 @@ class Constraint:
                 f"{self.name} gives shape ({values.shape[1]},) at a point, but its lb and ub "
                 f"have shape {self.lower.shape}. Give one limit, or one per value."
             )
-        lower, upper, _ = np.broadcast_arrays(self.lower, self.upper, values[0])
+        lower, upper, _ = np.broadcast_arrays(self.lower, self.upper, np.empty(values.shape[1]))
         equal = lower == upper
         below, above = np.isfinite(lower) & ~equal, np.isfinite(upper) & ~equal
         G = np.hstack([lower[below] - values[:, below], values[:, above] - upper[above]])

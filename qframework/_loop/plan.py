@@ -13,12 +13,13 @@ from qframework._interfaces.algorithm import Algorithm, Capabilities
 from qframework._interfaces.constraints import Constraint
 from qframework._interfaces.earlier import Earlier
 from qframework._interfaces.problem import Problem
+from qframework._interfaces.tables import read_start
 from qframework._loop.options import TOLERANCES, Options, read_options
 from qframework._messages import unknown_name
 from qframework._plugins.lookup import method_name
 from qframework._plugins.registry import registry
 from qframework._scipy_solver.once import Once
-from qframework._space.initial import read_x0
+from qframework._space.initial import starting_point
 from qframework._space.space import Space
 from qframework._types import JOBS, Array, Job, Maximize
 
@@ -133,7 +134,7 @@ def make_plan(
         space=space,
         seed=_read_seed(rng if seed is None else seed),
         seed_given=seed is not None or rng is not None,
-        x0=None if x0 is None else read_x0(space, x0),
+        x0=None if x0 is None else starting_point(space, read_start(space, x0)),
         n_obj=len(maximize) if isinstance(maximize, tuple) else n_obj,
         constrained=constrained,
         linear=tuple(c for c in constraints if isinstance(c.fun, np.ndarray)),

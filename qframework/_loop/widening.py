@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from qframework._interfaces.values import Values
+from qframework._loop.bands import EXACT
 from qframework._loop.plan import CONSTRAINT_TOL, Plan
 from qframework._loop.ranking import rank, violation
 from qframework._loop.record import Record
@@ -20,8 +21,6 @@ from qframework._types import Array, Search
 # The band stays below this share of the range of an equality's values. In small enough units every
 # point would pass otherwise.
 _SHARE_OF_RANGE = 1e-2
-# Within this share of that range, an equality is met as exactly as a descent meets it.
-_EXACT = 1e-8
 # The violation has stalled if it has not halved in this share of the budget, kept between these
 # numbers of steps of D + 1 evaluations.
 _PATIENCE, _FEWEST_STEPS, _MOST_STEPS = 1 / 3, 10, 500
@@ -42,7 +41,7 @@ def settle_band(record: Record) -> None:
         return
     values, H, ranges = seen
     feasible = H[violation(values, record.bands.tolerance) == 0]
-    if len(feasible) and (np.abs(feasible) > _EXACT * ranges).any(axis=1).all():
+    if len(feasible) and (np.abs(feasible) > EXACT * ranges).any(axis=1).all():
         _remark(record, float(np.max(record.bands.tolerance[1])))
 
 

@@ -15,9 +15,9 @@ from qframework._types import Array, HasLimits
 Init: TypeAlias = str | Iterable[Iterable[float]] | Mapping[str, object] | HasLimits
 
 
-def read_x0(space: Space, x0: Any) -> Array:
-    """`x0` as a rounded search point inside the box."""
-    return _inside(space, space.read_point(x0, "x0")[None], "x0")[0]
+def starting_point(space: Space, x0: Array) -> Array:
+    """The full point `x0` as a rounded search point inside the box."""
+    return _inside(space, x0[None], "x0")[0]
 
 
 def initial_points(

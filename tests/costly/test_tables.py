@@ -59,10 +59,7 @@ def test_every_form_of_table_is_read_by_name(form, told):
 @pytest.mark.parametrize("form", ROWS)
 def test_every_form_of_row_is_read_by_name(form):
     row = ROWS[form](SHEET)
-    assert (
-        qf.minimize(lambda p: 0, SHEET[["hours", "heat"]].iloc[0], bounds=KILN, max_evals=1).x
-        == FIRINGS[0]
-    )
+    assert qf.minimize(lambda p: 0, row, bounds=KILN, max_evals=1).x == FIRINGS[0]
     assert FIRINGS[:1] == taken_in(KILN, row, 1).X == taken_in(KILN, row, 1, told=True).X
 
 
