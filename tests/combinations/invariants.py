@@ -12,6 +12,7 @@ from combinations.running import WORKERS, rechecks, run
 INEQUALITY_BAND, EQUALITY_BAND = 1e-6, 1e-4
 #: The library adds up a linear constraint in another order than the model does.
 ROUNDING = 1e-8
+DID_NOT_CONVERGE = 5
 
 
 def check(call):
@@ -129,7 +130,9 @@ def no_better_point_is_lost(model, sitting):
         return
     if "linear" in call.constraints and not result.maxcv > ROUNDING:
         return  # on the limit itself, rounding decides
-    if result.stop != "callback":  # as in scipy, that is no success
+    # As in scipy, these two ends are no success, whatever was found.
+    gave_up = call.method.startswith("scipy:") and result.status == DID_NOT_CONVERGE
+    if not (gave_up or result.stop == "callback"):
         assert result.success, f"a feasible point was seen, yet no success: {result.message}"
     if call.job == "minimize":
         best = min(model.signs[0] * model.exact(x) for x in usable)
