@@ -171,8 +171,7 @@ class Optimizer:
         loop = self._loop
         if not isinstance(loop, AsynchronousLoop):
             self._take_in_news()
-            if self._is_stalled() and loop.so_far().nfev >= loop.plan.max_evals:
-                loop.end("budget")
+            self._end_if_spent()
             return not loop.running
         given_up = self._empty_asks > 1 or loop.only_overdue
         return bool(loop.stop) or (given_up and not loop.has_more)
@@ -199,6 +198,7 @@ class Optimizer:
         """
         loop, space = self._loop, self._loop.plan.space
         self._take_in_news()
+        self._end_if_spent()
         if n is None:
             self._check_running()
         elif (n := whole_number("n", n, 0)) and self._is_stalled():
@@ -271,7 +271,7 @@ class Optimizer:
     def _from_the_batch(self, loop: SynchronousLoop, n: int | None) -> Array:
         assert loop.batch is not None
         self._last_handout = self._handout() or Handout(loop.batch)
-        return self._last_handout.take(n)
+        return self._last_handout.take(n, loop.unspent)
 
     def _handout(self) -> Handout | None:
         """What `ask` has given out of the batch that waits, if it has been called for it."""
@@ -285,6 +285,13 @@ class Optimizer:
     def _is_stalled(self) -> bool:
         handed = self._handout()
         return handed is not None and handed.answered_by_strays
+
+    def _end_if_spent(self) -> None:
+        """Points that were never asked for may spend the budget before a batch is complete."""
+        loop, handed = self._loop, self._handout()
+        spent = isinstance(loop, SynchronousLoop) and loop.running and loop.unspent <= 0
+        if spent and (handed is None or handed.awaits_nothing):
+            loop.end("budget")
 
     def _take_in_news(self) -> None:
         """Start anew from points that were never asked for, unless that would void a batch."""

@@ -32,6 +32,14 @@ class SynchronousLoop(Loop):
         assert self.batch is not None
         return self.batch.X[self.batch.untold()]
 
+    @property
+    def unspent(self) -> float:
+        """What is left of max_evals once all that was told is counted."""
+        assert self.batch is not None
+        told = len(self.batch.X) - self.batch.missing
+        unasked = sum(len(batch.X) for batch, _ in self._unasked)
+        return self.plan.max_evals - self.record.nfev - told - unasked
+
     def tell(self, batch: Batch, outcome: Outcome, rows: Indices | None = None) -> None:
         outcome = self._screened(outcome)
         if rows is None and (batch.parts or isinstance(outcome, str)):

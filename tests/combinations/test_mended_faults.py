@@ -57,3 +57,21 @@ def test_linear_constraints_of_no_points_have_no_rows():
     limits = LinearConstraint([[1, 1], [1, -1]], [0, 0], [1, 0])
     result = qf.minimize(sum, bounds=BOX, method=Screening(), constraints=limits, seed=1)
     assert "(0, 2) (0, 1)" in result.message
+
+
+@pytest.mark.parametrize("n", [None, 1, 3])
+@pytest.mark.parametrize("unasked", [1, 2, 4])
+def test_unasked_points_shorten_the_last_batch(n, unasked, tmp_path):
+    def tell(X):
+        optimizer.tell(X, np.sum(X**2, axis=1))
+
+    keywords = {"options": {"pop_size": 10}, "max_evals": 104, "checkpoint": tmp_path / "run.db"}
+    optimizer = qf.Optimizer("qpso", BOX, seed=1, **keywords)
+    for _ in range(10):
+        tell(optimizer.ask())
+    # They are too few and too poor to start a new search.
+    tell(np.linspace([2.0, 3.0], [2.5, 3.5], unasked))
+    while not optimizer.done:
+        tell(optimizer.ask(n))
+    for result in (optimizer.result(), qf.load(tmp_path / "run.db")):
+        assert (result.nfev, result.stop, result.success) == (104, "budget", True)
