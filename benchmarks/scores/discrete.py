@@ -124,8 +124,8 @@ FIGURES = {
 _MIXED = "qframework_auto._discrete.mixed._Mixed"
 STAGES = {
     "discrete": Switch("qframework_auto._discrete.search", skipped(), "pure, 1,000"),
-    "screening": Switch("qframework_solvers._walk._DRAWN", 6, "pure, 1,000"),
-    "move-choice": Switch("qframework_solvers._neighbourhood._GREED", 0, "pure, 1,000"),
+    "screening": Switch("qframework_solvers._discrete.walk._DRAWN", 6, "pure, 1,000"),
+    "move-choice": Switch("qframework_solvers._discrete.neighbourhood._GREED", 0, "pure, 1,000"),
     "repair": Switch("qframework_auto._discrete.Linearity.probe", skipped(), "pure, 1,000"),
     "plain-walk": Switch(f"{_MIXED}.walk", skipped(), "mixed, 3,000"),
     "refit": Switch(f"{_MIXED}.refit", skipped(), "mixed, 3,000"),

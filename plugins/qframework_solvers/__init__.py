@@ -1,18 +1,9 @@
 """The toolbox: textbook algorithms as stages, which any method may use."""
 
 import qframework as qf
-from qframework_solvers._annealing import Annealing, anneal
-from qframework_solvers._axis_sweep import axis_sweep, principal_axes
-from qframework_solvers._bayes import Bayes, bayes
-from qframework_solvers._bfgs import Curvature
-from qframework_solvers._bundle import bundle
-from qframework_solvers._cma_state import CMAState
-from qframework_solvers._cmaes import CMAES, Progress, cmaes
-from qframework_solvers._descent import SQP, QuasiNewton, descend
-from qframework_solvers._differences import along_axes
-from qframework_solvers._interpolation import trust_region
-from qframework_solvers._linear import LinearModel
-from qframework_solvers._moves import (
+from qframework_solvers._discrete.annealing import Annealing, anneal
+from qframework_solvers._discrete.linear import LinearModel
+from qframework_solvers._discrete.moves import (
     Exchange,
     Flip,
     Insertion,
@@ -22,28 +13,37 @@ from qframework_solvers._moves import (
     Swap,
     UniformCrossover,
 )
-from qframework_solvers._neighbourhood import FEW_VALUES
-from qframework_solvers._newton import NewtonBatch
-from qframework_solvers._noise import along_a_line, measure_noise
-from qframework_solvers._noisy.search import noisy_search, notice_noise
-from qframework_solvers._pattern_search import pattern_search
-from qframework_solvers._quasi_newton import quasi_newton
-from qframework_solvers._run_stage import run_stage
-from qframework_solvers._screening import Screen
-from qframework_solvers._secants import earlier_curvature
-from qframework_solvers._shade import SHADE, shade
-from qframework_solvers._sqp import sqp
-from qframework_solvers._units import measure_axes
-from qframework_solvers._variation import (
+from qframework_solvers._discrete.neighbourhood import FEW_VALUES
+from qframework_solvers._discrete.pattern_search import pattern_search
+from qframework_solvers._discrete.walk import Walk
+from qframework_solvers._global.axis_sweep import axis_sweep, principal_axes
+from qframework_solvers._global.bayes import Bayes, bayes
+from qframework_solvers._global.cmaes import CMAES, Progress, cmaes
+from qframework_solvers._global.noisy.search import noisy_search, notice_noise
+from qframework_solvers._global.screening import Screen
+from qframework_solvers._global.shade import SHADE, shade
+from qframework_solvers._global.variation import (
     DifferentialMutation,
     LineCrossover,
     MultiScaleMutation,
     PolynomialMutation,
     SimulatedBinaryCrossover,
 )
-from qframework_solvers._view import Point, View
-from qframework_solvers._walk import Walk
-from qframework_solvers._wide_newton import wide_newton
+from qframework_solvers._local.bfgs import Curvature
+from qframework_solvers._local.bundle import bundle
+from qframework_solvers._local.descent import SQP, QuasiNewton, descend
+from qframework_solvers._local.newton import NewtonBatch
+from qframework_solvers._local.quasi_newton import quasi_newton
+from qframework_solvers._local.secants import earlier_curvature
+from qframework_solvers._local.sqp import sqp
+from qframework_solvers._local.trust_region import trust_region
+from qframework_solvers._local.wide_newton import wide_newton
+from qframework_solvers._numerics.cma import CMAState
+from qframework_solvers._problem.differences import along_axes
+from qframework_solvers._problem.precision import along_a_line, measure_noise
+from qframework_solvers._problem.run_stage import run_stage
+from qframework_solvers._problem.scaling import measure_axes
+from qframework_solvers._problem.view import Point, View
 
 __all__ = [
     "CMAES",

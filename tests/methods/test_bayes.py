@@ -11,10 +11,10 @@ import qframework as qf
 from qframework.indicators import igd_plus
 from qframework.testing import cases
 from qframework_solvers import View, bayes
-from qframework_solvers._bayes import BayesSearch
-from qframework_solvers._bayes.acquisition import log_improvement
-from qframework_solvers._bayes.gaussian_process import GaussianProcess, Kernel
-from qframework_solvers._observations import Archive
+from qframework_solvers._global.bayes import BayesSearch
+from qframework_solvers._global.bayes.acquisition import log_improvement
+from qframework_solvers._numerics.gaussian_process import GaussianProcess, Kernel
+from qframework_solvers._problem.observations import Archive
 
 BOX = [(-5, 5)] * 2
 # These have budgets that cannot be shortened. `qframework check bayes` runs them.

@@ -1,0 +1,1 @@
+"""Searches over integers, choices and orderings."""

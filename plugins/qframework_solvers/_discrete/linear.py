@@ -1,0 +1,224 @@
+"""Linear constraints over integers, met by repair or by mixed-integer programming."""
+
+from typing import Self
+
+import numpy as np
+
+import qframework as qf
+from qframework_solvers._discrete.neighbourhood import Neighbourhood
+from qframework_solvers._numerics import MOST_NUMBERS, Mask
+
+# Errors below this share of a function's spread are rounding.
+_ROUNDING = 1e-9
+# A fit counts as proof with so many more points than it has unknowns.
+_SURPLUS = 8
+# Neighbours are repaired only if a smaller share of them is feasible as it is.
+_ENOUGH = 0.25
+# A repair makes at most so many changes. The largest finds rarer neighbours, and costs more CPU.
+_MOST_CHANGES = 8
+# Branch and bound stops here, so that a run without max_time does not depend on the machine.
+_MOST_NODES = 300
+# Under max_time, one program may take this share of the time that is left.
+_SHARE_OF_TIME = 0.5
+
+
+class LinearModel:
+    """Those of a run's constraints that are linear, as ``low <= A @ terms <= high``.
+
+    The terms are the variables, with a 0 or 1 for each option in place of a Choice. A `Walk` whose
+    `linear` is such a model tries only neighbours that meet it.
+
+    Parameters
+    ----------
+    run : qframework.Run
+        The run whose variables are meant.
+
+    Examples
+    --------
+    >>> import qframework as qf
+    >>> from scipy.optimize import LinearConstraint
+    >>> from qframework_solvers import LinearModel
+    >>> class FirstFeasible(qf.Algorithm):
+    ...     def search(self, run):
+    ...         yield LinearModel(run).declared().solve()[None]
+    >>> rule, digits = LinearConstraint([7, 11], 47, 47), [qf.Integer(0, 9)] * 2
+    >>> qf.minimize(sum, bounds=digits, constraints=rule, method=FirstFeasible()).x
+    array([2., 3.])
+    """
+
+    def __init__(self, run: qf.Run) -> None:
+        self._run, self._hood = run, Neighbourhood(run, run.integer)
+        choice = run.unordered & ~run.binary
+        counts = np.where(choice, run.width, 1).astype(np.intp)
+        #: Each term's variable, and which terms stand for an option.
+        self._variable = np.arange(run.dim).repeat(counts)
+        self._first, self._is_option = counts.cumsum() - counts, choice[self._variable]
+        self._option = np.arange(counts.sum()) - self._first[self._variable]
+        self._whole, self._free = run.integer[self._variable], self._hood.single[self._variable]
+        self._least = np.where(run.integer, 0, run.lower)[self._variable]
+        most = np.where(choice, 1, np.where(run.integer, self._hood.values - 1, run.upper))
+        self._most = most[self._variable]
+        #: The points that it takes to prove a function linear, and the constraints that are.
+        self.needs, self.count = int(counts.sum() - choice.sum()) + 1 + _SURPLUS, 0
+        #: Whether one of those holds no real variable, which could make up for the integers.
+        self.binds_integers = False
+        #: Whether one of those is an inequality.
+        self.has_capacity = False
+
+    def sample(self, count: int) -> qf.Array:
+        """Random search points, spread evenly over each variable."""
+        run = self._run
+        centre = run.lower if run.x0 is None else run.x0
+        reach = np.where(run.width < np.inf, np.inf, 10 + np.abs(centre))
+        low, high = np.maximum(run.lower, centre - reach), np.minimum(run.upper, centre + reach)
+        strata, offsets = run.rng.random((2, count, run.dim))
+        return run.snap(low + (high - low) * (strata.argsort(axis=0) + offsets) / count)
+
+    def regress(self, X: qf.Array, Y: qf.Array) -> tuple[qf.Array, qf.Array, Mask]:
+        """For each column of `Y` its coefficients and constant, and whether they fit exactly."""
+        terms, finite = self._terms(self._hood.states(X)), np.isfinite(Y).all(axis=0)
+        Y = np.where(finite, Y, 0)
+        centre, spans = terms.mean(axis=0), np.maximum(np.ptp(terms, axis=0), 1e-300)
+        design, heights = (terms - centre) / spans, Y - Y.mean(axis=0)
+        weights, _, rank, _ = np.linalg.lstsq(design, heights, rcond=_ROUNDING)
+        rounding = _rounding(Y)
+        exact = (np.abs(design @ weights - heights) <= rounding).all(axis=0)
+        A = (np.where(np.abs(weights) > rounding, weights, 0) / spans[:, None]).T
+        proved = exact & finite & A.any(axis=1) & (len(X) > rank + _SURPLUS / 2)
+        return A, Y.mean(axis=0) - A @ centre, proved
+
+    def fit(self, X: qf.Array, G: qf.Array, H: qf.Array) -> Self:
+        """Take as the model those columns of ``G <= 0`` and ``H = 0`` that are linear in `X`."""
+        return self._adopt(*self.regress(X, np.hstack([G, H])), G.shape[1])
+
+    def declared(self) -> Self:
+        """Take as the model the constraints that the caller declared linear, at no evaluation.
+
+        One that holds an ordering, or a variable on a log scale, is left out.
+        """
+        run, hood, X = self._run, self._hood, self.sample(_SURPLUS)
+        for keys in run.orderings:  # so that even a short one is seen to matter
+            X[1, keys] = np.roll(X[0, keys], 1)
+        (G, H), S = run.linear_constraints(X), hood.states(X)
+        Y, terms = np.hstack([G, H]), self._terms(S)
+        # Each term changes alone, and far, so that rounding matters little.
+        farthest = terms[np.abs(terms - terms[0]).argmax(axis=0), np.arange(terms.shape[1])]
+        to = np.where(self._is_option, self._option, farthest)
+        steps = np.where(self._is_option, 1, farthest - terms[0])
+        changed, A = np.flatnonzero(self._free | ~self._whole), np.zeros((Y.shape[1], len(to)))
+        for part in np.array_split(changed, len(changed) * run.dim // MOST_NUMBERS + 1):
+            moved = np.tile(S[0], (len(part), 1))
+            moved[np.arange(len(part)), self._variable[part]] = to[part]
+            changes = np.hstack(run.linear_constraints(hood.points(moved))) - Y[0]
+            A[:, part] = changes.T / steps[part]
+        constants = Y[0] - A @ terms[0]
+        exact = (np.abs((terms - terms[0]) @ A.T + Y[0] - Y) <= _rounding(Y)).all(axis=0)
+        return self._adopt(A, constants, exact & A.any(axis=1), G.shape[1])
+
+    def _adopt(self, A: qf.Array, constants: qf.Array, proved: Mask, inequalities: int) -> Self:
+        run, equal = self._run, np.arange(len(A)) >= inequalities
+        for_G, for_H = run.constraint_tol if run.constraint_tol_given else (0.0, 0.0)
+        band = np.where(equal, for_H, for_G)
+        low, high = np.where(equal, -constants - band, -np.inf), band - constants
+        scale = np.abs(A[proved]).max(axis=1, initial=0)
+        chosen = np.unique(self._variable[self._is_option])[:, None] == self._variable
+        self.count, ones = int(proved.sum()), np.ones(len(chosen))
+        self._A = np.vstack([A[proved] / scale[:, None], chosen])
+        self._low, self._high = (np.append(end[proved] / scale, ones) for end in (low, high))
+        # What is left for the integers, if the real variables do all that they can to help.
+        real = self._A * ~self._whole
+        ends = real * np.clip([self._least, self._most], -1e150, 1e150)[:, None]
+        self._floor = self._low - ends.max(axis=0).sum(axis=1)
+        self._ceiling = self._high - ends.min(axis=0).sum(axis=1)
+        self._rows = self._A * self._whole
+        self._slack = _ROUNDING + 1e-13 * np.abs(self._rows) @ np.where(self._whole, self._most, 0)
+        self.binds_integers = not real[: self.count].any(axis=1).all()
+        self.has_capacity = bool((proved & ~equal & ~A[:, ~self._whole].any(axis=1)).any())
+        self._squares = np.maximum((self._rows**2).sum(axis=0), 1e-300)
+        return self
+
+    def allows(self, X: qf.Array) -> Mask:
+        """Which search points have integers that can meet the constraints."""
+        return np.count_nonzero(self._excess(self._terms(self._hood.states(X))), axis=1) == 0
+
+    def solve(self, costs: qf.Array | None = None) -> qf.Array | None:
+        """A feasible search point with low `costs` of its terms, or random ones. None if none."""
+        from scipy.optimize import Bounds, LinearConstraint, milp
+
+        run, gap = self._run, 0.0
+        anywhere = self._terms(self._hood.states(self.sample(1)))[0]
+        if costs is None:  # any feasible point will do, but not the same each time
+            costs, gap = (
+                run.rng.standard_normal(len(anywhere)) * (self._most - self._least <= 1),
+                1e9,
+            )
+        held = self._whole & ~self._free  # an ordering is no matter for a linear program
+        found = milp(
+            costs / (np.abs(costs).max() or 1),
+            integrality=self._whole,
+            bounds=Bounds(*(np.where(held, anywhere, end) for end in (self._least, self._most))),
+            constraints=LinearConstraint(self._A, self._low, self._high),
+            options={
+                "node_limit": _MOST_NODES,
+                "mip_rel_gap": gap,
+                "time_limit": _SHARE_OF_TIME * run.seconds_left,
+            },
+        ).x
+        if found is None:
+            return None
+        found = np.where(self._whole, np.rint(found), found)
+        return run.snap(self._hood.points(self._states(found[None])))[0]
+
+    def repaired(self, S: qf.Array, origin: qf.Array) -> qf.Array:
+        """Those of the neighbours of the state `origin` that are feasible, or could be made so."""
+        terms = self._terms(S)
+        excess = self._excess(terms)
+        broken = excess.any(axis=1)
+        if np.count_nonzero(broken) <= (1 - _ENOUGH) * len(S):
+            return S[~broken]
+        movable = self._free & (terms == self._terms(origin[None]))
+        for _ in range(_MOST_CHANGES):
+            rows = np.flatnonzero(broken)
+            axes, steps = self._best_changes(terms[rows], excess[rows], movable[rows])
+            terms[rows, axes] += steps
+            movable[rows, axes] = False
+            excess = self._excess(terms)
+            broken = excess.any(axis=1)
+            if np.count_nonzero(broken) <= (1 - _ENOUGH) * len(S) or not steps.any():
+                break
+        return self._states(terms[~broken])
+
+    def _best_changes(
+        self, terms: qf.Array, excess: qf.Array, movable: Mask
+    ) -> tuple[qf.Indices, qf.Array]:
+        """For each row, the term and step that mend one broken constraint and suit all best."""
+        rng, rows = self._run.rng, np.arange(len(terms))
+        broken = (rng.random(excess.shape) * (excess != 0)).argmax(axis=1)
+        pushes, slopes = self._rows[broken] * excess[rows, broken, None], excess @ self._rows
+        lengths = np.maximum(np.ceil(np.abs(slopes) / self._squares - 1e-6), 1)
+        steps = (terms - np.sign(pushes) * lengths).clip(self._least, self._most) - terms
+        steps *= movable
+        # The change in the sum of squared excesses, with ties broken by chance.
+        harm = steps * (2 * slopes + steps * self._squares) + 0.3 * rng.random(terms.shape)
+        axes = np.where(steps == 0, np.inf, harm).argmin(axis=1)
+        return axes, steps[rows, axes]
+
+    def _excess(self, terms: qf.Array) -> qf.Array:
+        totals = terms @ self._rows.T
+        excess = totals - np.minimum(np.maximum(totals, self._floor), self._ceiling)
+        return excess * (np.abs(excess) > self._slack)
+
+    def _terms(self, S: qf.Array) -> qf.Array:
+        if len(self._variable) == S.shape[1]:
+            return S.copy()
+        values = S[:, self._variable]
+        return np.where(self._is_option, values == self._option, values)
+
+    def _states(self, terms: qf.Array) -> qf.Array:
+        if len(self._variable) == self._run.dim or not len(terms):
+            return terms[:, : self._run.dim]
+        return np.add.reduceat(terms * np.where(self._is_option, self._option, 1), self._first, 1)
+
+
+def _rounding(Y: qf.Array) -> qf.Array:
+    return _ROUNDING * np.ptp(Y, axis=0) + 1e-14 * np.abs(Y).max(axis=0)

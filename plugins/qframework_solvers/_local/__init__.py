@@ -1,0 +1,1 @@
+"""Descents in the real variables, and the one test of a minimum."""

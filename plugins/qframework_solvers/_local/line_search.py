@@ -1,0 +1,84 @@
+"""A line search by parabolic interpolation (Nocedal and Wright 2006, section 3.5)."""
+
+import bisect
+import math
+from collections.abc import Callable
+from typing import Generic, NamedTuple, TypeVar
+
+from qframework.stages import Stage
+from qframework_solvers._numerics import EPS
+
+T = TypeVar("T")
+
+_MOST_TRIALS, _MOST_FAILURES = 12, 7
+
+
+class Trial(NamedTuple, Generic[T]):
+    #: The multiple of the direction, and the value there.
+    t: float
+    value: float
+    #: Good enough to end the search.
+    sufficient: bool
+    found: T
+
+
+def line_search(
+    trial_at: Callable[[float], Stage[Trial[T]]],
+    f: float,
+    slope: float,
+    first: float = 1.0,
+    longest: float = math.inf,
+    least_shrink: float = 0.01,
+) -> Stage[Trial[T] | None]:
+    """The best trial on a line that leaves the value `f` at the rate `slope`, if any is lower.
+
+    Unless a trial is sufficient the search is close, since a gradient by differences costs far
+    more than another trial.
+    """
+    best: Trial[T] | None = None
+    ts, fs, t = [0.0], [f], min(first, longest)
+    for _ in range(_MOST_TRIALS):
+        trial = yield from trial_at(t)
+        value = trial.value if trial.value < math.inf else math.inf
+        if value < (best.value if best else f):
+            best = trial
+            if trial.sufficient:
+                break
+        at = bisect.bisect(ts, t)
+        ts.insert(at, t)
+        fs.insert(at, value)
+        if best is None:
+            least = least_shrink if value < math.inf else 0.1
+            t = min(max(_tangent_vertex(t, value - f, slope), least * t), t / 2)
+            if len(ts) > _MOST_FAILURES or not -slope * t > EPS * abs(f):
+                break
+            continue
+        i = ts.index(best.t)
+        if i == 1:
+            onward = min(_tangent_vertex(best.t, best.value - f, slope), 10 * best.t)
+        else:
+            onward = min(_vertex(ts[i - 2 : i + 1], fs[i - 2 : i + 1]), 4 * best.t)
+        if i == len(ts) - 1:
+            t = min(onward, longest)
+        elif min(onward, ts[i + 1] / 2) > 2 * best.t:
+            # A wall far ahead, as of an exponential, says nothing about the way there.
+            t = min(onward, math.sqrt(best.t * ts[i + 1]))
+        elif len(ts) <= 4:
+            t = _vertex(ts[i - 1 : i + 2], fs[i - 1 : i + 2])
+        if t in ts or not 0 < t < math.inf or (0.75 * best.t < t < min(1.3 * best.t, longest)):
+            break
+    return best
+
+
+def _tangent_vertex(t: float, rise: float, slope: float) -> float:
+    """The minimum of the parabola that leaves (0, 0) at `slope` and passes (t, rise)."""
+    bend = rise - slope * t
+    return -slope * t / (2 * bend) * t if bend > 0 else math.inf
+
+
+def _vertex(t: list[float], f: list[float]) -> float:
+    """The minimum of the parabola through three points."""
+    left, right = (f[1] - f[0]) / (t[1] - t[0]), (f[2] - f[1]) / (t[2] - t[1])
+    if not 0 < right - left < math.inf:
+        return math.inf
+    return (t[0] + t[1]) / 2 - left / (right - left) * (t[2] - t[0]) / 2

@@ -1,0 +1,98 @@
+"""Newton's method for many workers: each step takes two batches, and waits for neither in full.
+
+The Hessian comes from a quadratic fitted to a cloud of points, which needs no point in particular.
+The cloud has the shape of the last Hessian's contours, so the fit stays well conditioned.
+"""
+
+import math
+
+import numpy as np
+
+import qframework as qf
+from qframework.stages import Stage, hurried
+from qframework_solvers._local.bfgs import Curvature, FullMemory
+from qframework_solvers._numerics import EPS
+from qframework_solvers._problem.view import Point, View
+
+# Points per unknown of the fit: those handed out, and those waited for.
+_ASKED, _AWAITED = 1.3, 1.03
+# The cloud's radius, as a share of the last step. Wider blurs the Hessian.
+_RADIUS = 1e-5
+# No curvature counts as less than this share of the median. Less trusts a flat direction sooner.
+_FLATTEST = 0.5
+# The multiples of a step that are tried, likeliest first, and the share of them to wait for.
+_MULTIPLES, _AWAITED_MULTIPLES = (1, 0.7, 1.6, 0.45, 2.5, 0.3, 4, 0.2, 0.12, 0.07, 0.045, 0.03), 0.7
+_MOST_STEPS = 100
+
+
+def wide_newton(view: View, start: Point) -> Stage[Point]:
+    """Descend in few rounds of many points, until two steps in a row gain nothing.
+
+    A step costs about D²/1.5 evaluations, so it pays only where workers would otherwise idle.
+
+    Parameters
+    ----------
+    view : View
+        What to minimise. Constraints are seen only as a wall.
+    start : Point
+        Where to begin.
+
+    Returns
+    -------
+    Point
+        The end, which is not `converged`: `descend` can confirm it.
+
+    Examples
+    --------
+    >>> run_stage(wide_newton, lambda x: np.cosh(x[0] - 3), [1.0]).x.round(4)
+    array([3.])
+    """
+    run, point, radius, failures = view.run, start, _RADIUS, 0
+    Z = np.diag(view.units(start.x))[:, view.real]
+    for _ in range(_MOST_STEPS if len(view.real) and view.feasible(start.f) else 0):
+        if failures > 1 or not (fit := (yield from _quadratic(view, point, Z, radius))):
+            break
+        Z, g = _whitened(Z, *fit, view.units(point.x))
+        d, slope, _ = FullMemory(view, Curvature(), Z, g).direction(point.x)
+        if not view.negligible(point.f) < -slope < math.inf:
+            break
+        X = run.snap(point.x + np.outer(_MULTIPLES, d))
+        F = yield from hurried(run, view.values(X), _AWAITED_MULTIPLES)
+        if (gain := point.f - F.min()) > 0:
+            point, failures = Point(X[F.argmin()], float(F.min())), 0
+        else:
+            gain, failures = -slope, failures + 1
+        radius = max(_RADIUS * math.sqrt(gain), 1e3 * math.sqrt(EPS * abs(point.f)))
+        radius = min(radius, 0.03 / np.abs(Z.T / view.units(point.x)).max())
+    return point
+
+
+def _quadratic(
+    view: View, at: Point, Z: qf.Array, radius: float
+) -> Stage[tuple[qf.Array, qf.Array] | None]:
+    """The gradient and Hessian in the coordinates of Z's columns, unless too many points fail."""
+    run, n = view.run, Z.shape[1]
+    unknowns = n * (n + 3) // 2
+    U = run.rng.standard_normal((math.ceil(_ASKED * unknowns), n)) / math.sqrt(n)
+    X = run.snap(at.x + radius * U @ Z.T)
+    F = yield from hurried(run, view.values(X), _AWAITED / _ASKED)
+    back = np.array([view.feasible(f) for f in F])
+    if back.sum() < unknowns or not np.ptp(F[back]):
+        return None
+    moves = view.between(at.x, X[back])[:, view.real]
+    U, (i, j) = np.linalg.lstsq(Z[view.real], moves.T)[0].T / radius, np.triu_indices(n)
+    # What the points leave open, as on a bound, keeps the curvature 1 that Z stands for.
+    rises = F[back] - at.f - radius**2 * np.square(U).sum(axis=1) / 2
+    weights = np.linalg.lstsq(np.hstack([U, U[:, i] * U[:, j]]), rises)[0]
+    H = np.zeros((n, n))
+    H[i, j] = weights[n:] / radius**2
+    return (weights[:n] / radius, H + H.T + np.eye(n)) if np.isfinite(H).all() else None
+
+
+def _whitened(Z: qf.Array, g: qf.Array, H: qf.Array, units: qf.Array) -> tuple[qf.Array, qf.Array]:
+    """Z and g in coordinates where the Hessian is I, and no column's step is over a unit."""
+    bends, axes = np.linalg.eigh(H)
+    bends = np.maximum(np.abs(bends), _FLATTEST * np.median(np.abs(bends)) + 1e-300)
+    Z, g = Z @ axes / np.sqrt(bends), g @ axes / np.sqrt(bends)
+    shrink = np.maximum(np.abs(Z.T / units).max(axis=1) * np.abs(g), 1) ** -0.5
+    return Z * shrink, g * shrink
