@@ -19,7 +19,7 @@ import numpy as np
 from common import markdown_table, spread
 
 JOBS = ("minimize", "find_optima", "pareto", "discrete")
-# Seeds and instances below this one are for tuning.
+# The scoreboard is for tuning. The manual's BBOB tables use other instances, from 1001 up.
 FIRST_SEED = 101
 
 

@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 from unittest import mock
 
+from qframework_auto._schedule import Schedule
+
 
 class Figure(NamedTuple):
     #: Maps a case and a seed to a score, of which more is better, and the evaluations made.
@@ -21,6 +23,21 @@ class Switch(NamedTuple):
 
     def off(self):
         return mock.patch(self.target, self.replacement)
+
+
+class Row(NamedTuple):
+    """A row of a job's table of stages, which can be left out of the schedule."""
+
+    name: str
+    figure: str
+
+    def off(self):
+        begin = Schedule.__init__
+
+        def without(schedule, run, table, *args):
+            begin(schedule, run, [row for row in table if row.name != self.name], *args)
+
+        return mock.patch.object(Schedule, "__init__", without)
 
 
 def skipped(result=lambda *args, **keywords: None):
