@@ -1,51 +1,138 @@
-"""Descent in the integer variables: a pattern search (Hooke and Jeeves 1961) with leaps."""
+"""Descent in the discrete variables: a pattern search (Hooke and Jeeves 1961)."""
+
+import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
+import qframework as qf
 from qframework.stages import Stage
+from qframework_solvers._numerics import EPS, MOST_NUMBERS
 from qframework_solvers._problem.view import Point, View
 
+# Neighbours tried before the best is taken. More give a steeper descent, at a higher price.
+_BATCH = 32
+# With more integers than this, moves of two at a time cost too much.
+_MOST_FOR_PAIRS = 10
+# An integer with up to so many values leaps to all of them.
+_FEW = 6
 
-def pattern_search(view: View, start: Point) -> Stage[Point]:
-    """Change one integer at a time, by 1 and by leaps of any size, for as long as that gains.
+
+def pattern_search(view: View, start: Point, *, local: bool = False) -> Stage[Point]:
+    """Change the integers, choices and orderings for as long as that gains.
 
     Parameters
     ----------
     view : View
     start : Point
+    local : bool
+        Take no leaps, so as to stay in the basin of `start`. The end is then `converged` if all
+        its neighbours are strictly worse.
 
     Returns
     -------
     Point
-        Where it ends: `start` itself if no change gained.
+        Where it ends. Unless `local`, that is `start` itself if no change gained.
 
     Examples
     --------
     >>> run_stage(pattern_search, lambda n: (n[0] - 37.2) ** 2, [1], integrality=True).x
     array([37.])
     """
-    run, best = view.run, start
-    integers = np.flatnonzero(run.integer)
-    while len(integers):
-        x = best.x
-        leaps = np.ceil(view.units(x) ** run.rng.random((4, run.dim)))
-        signs = np.array([1, -1] * 3)[:, None]
-        moves = signs * np.vstack([np.ones((2, run.dim)), leaps])
-        # A variable with few values, such as a Choice, tries them all.
-        tried = np.where(run.width <= 6, run.lower + 0.5 + np.arange(6)[:, None], x + moves)
-        tried = np.sort(run.snap(tried)[:, integers], axis=0)
-        new = (tried != x[integers]) & (np.diff(tried, axis=0, prepend=np.nan) != 0)
-        V = np.full(tried.shape, np.inf)
-        V[new] = yield from view.vary(x, integers[new.nonzero()[1]], tried[new])
-        gains, choices = V.min(axis=0), tried[V.argmin(axis=0), np.arange(len(integers))]
-        helpful = gains.argsort(kind="stable")[: (gains < best.f).sum()]
-        if not len(helpful):
-            break
-        # The best change alone, then with the next, and so on in doubling groups.
-        counts = np.unique(np.minimum(2 ** np.arange(len(helpful).bit_length() + 1), len(helpful)))
-        X = np.tile(x, (len(counts), 1))
-        for row, count in zip(X, counts, strict=True):
-            row[integers[helpful[:count]]] = choices[helpful[:count]]
-        F = np.append(gains.min(), (yield from view.values(X[1:])) if len(X) > 1 else [])
-        best = Point(X[F.argmin()], F.min())
+    best, is_strict, batches = start, True, _neighbours(view, start.x, local)
+    while (X := next(batches, None)) is not None:
+        F = yield from view.values(X)
+        is_strict &= bool(F.min() > best.f + 10 * EPS * abs(best.f))
+        gaining = F.argsort(kind="stable")[: np.count_nonzero(best.f > F)]
+        if not len(gaining):
+            continue
+        lowest = Point(X[gaining[0]], F[gaining[0]])
+        if local:
+            best = yield from _stride(view, lowest, view.between(best.x, lowest.x))
+            if view.gives_up(best):
+                return best
+        else:
+            best = yield from _combine(view, lowest, best.x, X[gaining])
+        is_strict, batches = True, _neighbours(view, best.x, local)
+    return best._replace(converged=is_strict) if local else best
+
+
+def _stride(view: View, best: Point, step: qf.Array) -> Stage[Point]:
+    """Repeat a step of wide integers. Only a run of gains lengthens it, so it keeps its basin."""
+    if (view.run.width[step != 0] <= _BATCH).any():
+        return best
+    length, next_length = 1, 1
+    while (further := (yield from view.visit(best.x + length * step))).f < best.f:
+        best, length, next_length = further, next_length, 2 * next_length
     return best
+
+
+def _combine(view: View, best: Point, x: qf.Array, gaining: qf.Array) -> Stage[Point]:
+    """Make the best 2, 4, 8 and so on of the changes to `x` at once, if they share no variable."""
+    sums = [x]
+    for neighbour in gaining:
+        changed = neighbour != x
+        if (sums[-1][changed] == x[changed]).all():
+            sums.append(np.where(changed, neighbour, sums[-1]))
+    most = len(sums) - 1
+    if most == 1:
+        return best
+    X = np.array([sums[min(2**k, most)] for k in range(1, (most - 1).bit_length() + 1)])
+    F = yield from view.values(X)
+    return Point(X[F.argmin()], F.min()) if F.min() < best.f else best
+
+
+def _neighbours(view: View, x: qf.Array, local: bool) -> Iterator[qf.Array]:
+    """Batches of neighbours: by moves of an ordering, of one integer, and then of two."""
+    run, single = view.run, view.run.integer.copy()
+    for keys in run.orderings:
+        single[keys] = False
+    kinds = [_reorderings(run, x, keys) for keys in run.orderings]
+    kinds.append(_single_changes(view, x, np.flatnonzero(single), local))
+    ordered = np.flatnonzero(single & (run.binary | ~run.unordered))
+    # Beside real variables no value is remembered, so each look at the pairs would be paid anew.
+    if len(ordered) <= _MOST_FOR_PAIRS and (local or not len(view.real)):
+        kinds.append(_paired_steps(x, ordered))
+    size = _BATCH if local else max(MOST_NUMBERS // run.dim, _BATCH)
+    for points in [itertools.chain(*kinds)] if local else kinds:
+        while batch := list(itertools.islice(points, size)):
+            X = run.snap(np.array(batch))
+            if (moved := (x != X).any(axis=1)).any():
+                yield X[moved]
+
+
+def _single_changes(view: View, x: qf.Array, axes: qf.Indices, local: bool) -> Iterator[qf.Array]:
+    run, units = view.run, view.units(x)
+    for axis in run.rng.permutation(axes):
+        if run.unordered[axis] or (run.width[axis] <= _FEW and not local):
+            values = np.arange(run.lower[axis] + 0.5, run.upper[axis])
+        else:
+            leaps = np.ceil(units[axis] ** run.rng.random(4)) * (1, -1, 1, -1)
+            values = x[axis] + np.append((-1, 1), () if local else leaps)
+        for value in sorted(set(values.clip(view.lower[axis] + 0.5, view.upper[axis] - 0.5))):
+            y = x.copy()
+            y[axis] = value
+            yield y
+
+
+def _paired_steps(x: qf.Array, axes: qf.Indices) -> Iterator[qf.Array]:
+    for pair in itertools.combinations(axes, 2):
+        for steps in itertools.product((-1, 1), repeat=2):
+            y = x.copy()
+            y[list(pair)] += steps
+            yield y
+
+
+def _reorderings(run: qf.Run, x: qf.Array, keys: slice) -> Iterator[qf.Array]:
+    """Each stretch of the ordering reversed, rotated either way, and with its ends swapped."""
+    order = x[keys].argsort()
+    for length in run.rng.permutation(len(order) - 1) + 2:
+        places = np.arange(length)
+        swapped = np.concatenate([places[-1:], places[1:-1], places[:1]])
+        patterns = np.unique(
+            [places[::-1], np.roll(places, 1), np.roll(places, -1), swapped], axis=0
+        )
+        for first, pattern in itertools.product(range(len(order) - length + 1), patterns):
+            y = x.copy()
+            y[keys][order[first + pattern]] = first + places
+            yield y
