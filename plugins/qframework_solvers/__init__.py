@@ -18,7 +18,7 @@ from qframework_solvers._discrete.pattern_search import pattern_search
 from qframework_solvers._discrete.walk import Walk
 from qframework_solvers._global.axis_sweep import axis_sweep, principal_axes
 from qframework_solvers._global.bayes import Bayes, bayes
-from qframework_solvers._global.cmaes import CMAES, Progress, cmaes
+from qframework_solvers._global.cmaes import CMAES, Evolution, Progress, cmaes
 from qframework_solvers._global.noisy.search import noisy_search, notice_noise
 from qframework_solvers._global.screening import Screen
 from qframework_solvers._global.shade import SHADE, shade
@@ -55,6 +55,7 @@ __all__ = [
     "CMAState",
     "Curvature",
     "DifferentialMutation",
+    "Evolution",
     "Exchange",
     "Flip",
     "Insertion",

@@ -1,4 +1,4 @@
-"""One run of CMA-ES on a view: its bounds, its integers, and when it ends.
+"""The driver of CMA-ES on a view: its bounds, its integers, and when it ends.
 
 Hansen, The CMA Evolution Strategy: A Tutorial (arXiv:1604.00772), appendices B.3 and B.5.
 """
@@ -6,11 +6,13 @@ Hansen, The CMA Evolution Strategy: A Tutorial (arXiv:1604.00772), appendices B.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any, Protocol
 
 import numpy as np
 
 import qframework as qf
 from qframework.stages import Stage, hurried
+from qframework_solvers._numerics import Mask
 from qframework_solvers._numerics.cma import CMAState
 from qframework_solvers._problem.view import Point, View
 
@@ -64,6 +66,8 @@ class CMAES(qf.Algorithm):
 class Progress:
     """A run of `cmaes` so far: its `state`, its `best` point, and how its values have fallen.
 
+    Where the state holds k runs, each figure is an array with an entry for each.
+
     Parameters
     ----------
     state : CMAState
@@ -75,31 +79,187 @@ class Progress:
     """
 
     def __init__(self, state: CMAState) -> None:
-        self.state, self.best, self.generation = state, Point(state.mean, math.inf), 0
+        self.state, self.generation = state, 0
+        self.best_x, self.best_f = state.mean, np.full(state.mean.shape[:-1], np.inf)
+        #: The generation that found the best point.
+        self._improved = np.zeros_like(self.best_f)
         #: The generations that take 60 evaluations per variable.
-        self.lap = _CHECK_EVERY * math.ceil(12 * len(state.mean) / state.size)
-        self.lows: list[float] = []
-        self._medians: list[float] = []
+        self.lap = _CHECK_EVERY * math.ceil(12 * state.mean.shape[-1] / state.size)
+        #: Each recent generation's lowest value, and its median.
+        self.lows: list[Any] = []
+        self.medians: list[Any] = []
 
-    def add(self, low: float, median: float) -> None:
+    @property
+    def best(self) -> Point:
+        """The best point of a single run."""
+        return Point(self.best_x, float(self.best_f))
+
+    def add(self, low: Any, median: Any) -> None:
         self.generation += 1
         self.lows.append(low)
-        self._medians.append(median)
-        if len(self.lows) > 40 * (window := 20 + self.lap):
-            del self.lows[: 20 * window], self._medians[: 20 * window]
+        self.medians.append(median)
+        window = 20 + self.lap
+        if len(self.lows) > 40 * window:
+            del self.lows[: 20 * window], self.medians[: 20 * window]
 
-    def span(self, ago: int = 0) -> float:
+    def span(self, ago: int = 0) -> Any:
         """From the best value to the highest median of five generations."""
         recent = slice(-_CHECK_EVERY - ago, -ago or None)
-        return max(self._medians[recent]) - min(self.lows[recent])
+        with np.errstate(invalid="ignore"):
+            return np.maximum.reduce(self.medians[recent]) - np.minimum.reduce(self.lows[recent])
 
-    def stagnates(self) -> bool:
+    def stagnates(self) -> Any:
         """Whether the latest generations were no better than those before them."""
         window = max(20 + self.lap, min(self.generation // 5, 10 * (20 + self.lap)))
-        if self.generation < 2 * window or min(self.lows[-window:]) < min(self.lows[:-window]):
+        if self.generation < 2 * window:
             return False
-        recent, earlier = self._medians[-window:], self._medians[-2 * window : -window]
-        return sorted(recent)[window // 2] >= sorted(earlier)[window // 2]
+        idle = self.generation - self._improved >= window
+        if not np.count_nonzero(idle):
+            return False
+        halves = [self.medians[-2 * window : -window], self.medians[-window:]]
+        earlier, recent = np.sort(halves, axis=1)[:, window // 2]
+        return idle & (recent >= earlier)
+
+
+class Box(Protocol):
+    """The coordinates in which a distribution moves. A `Run` is one."""
+
+    lower: qf.Array
+    upper: qf.Array
+    width: qf.Array
+    integer: Mask
+    periodic: Mask
+
+    def snap(self, X: qf.Array) -> qf.Array: ...
+
+
+class Evolution(Progress):
+    """CMA-ES within bounds, a generation at a time: one run, or k runs side by side.
+
+    Parameters
+    ----------
+    view : View
+        What to minimise.
+    mean, deviations, size
+        As for `CMAState`.
+    box : optional
+        The bounds and integers, if the coordinates are not those of the run.
+
+    Examples
+    --------
+    >>> def both_wells(view, at):
+    ...     runs = Evolution(view, np.array([[-2.0], [2.0]]), np.full((2, 1), 0.1))
+    ...     yield from runs.advance(60)
+    ...     return runs.best_x.round(2).tolist()
+    >>> run_stage(both_wells, lambda x: (x[0] ** 2 - 4) ** 2, [0.0])
+    [[-2.0], [2.0]]
+    """
+
+    def __init__(
+        self,
+        view: View,
+        mean: qf.Array,
+        deviations: qf.Array,
+        size: int | None = None,
+        box: Box | None = None,
+    ) -> None:
+        super().__init__(CMAState(mean, deviations, size))
+        self._view, self._first = view, deviations
+        self._box = box = box or view.run
+        self.best_x = box.snap(mean)
+        self._lower = np.where(box.periodic, -np.inf, box.lower)
+        self._upper = np.where(box.periodic, np.inf, box.upper)
+        self._draws = self.state.draws(view.run.rng)
+        #: What indexes the runs, ahead of an index of points.
+        self._runs = (np.arange(len(mean))[:, None],) if mean.ndim > 1 else ()
+        # Integers stay wide enough that a few samples try another value (after Hamano et al. 2022).
+        # One that starts with next to no deviation is meant to stay as it is.
+        self._integers = int(box.integer.sum())
+        least = 0.5 / math.sqrt(2 * math.log(10 * max(self._integers, 1)))
+        self._least = np.where(box.integer & (deviations > 1e-6), least, 0)
+
+    def advance(self, generations: int = 1) -> Stage[None]:
+        """Some generations, each evaluated as one batch and ranked by its values."""
+        run = self._view.run
+        share = _AWAITED if run.workers > self.state.mu and not self._runs else 1
+        points, values = [], []
+        for _ in range(generations):
+            X = self.sample()
+            F = yield from hurried(run, self._view.values(X.reshape(-1, run.dim)), share)
+            points.append(X)
+            values.append(F.reshape(X.shape[:-1]))
+            self.select(values[-1])
+        self._keep_best(np.concatenate(points, axis=-2), np.concatenate(values, axis=-1))
+
+    def sample(self) -> qf.Array:
+        """The points (..., size, D) of the next generation, as they will be evaluated."""
+        state = self.state
+        if self._integers:
+            state.stretch(np.maximum(self._least / state.deviations(), 1))
+        self._Z = next(self._draws)
+        self._wanted = state.points(self._Z)
+        self._X = self._box.snap(self._wanted)
+        return self._X
+
+    def select(self, F: qf.Array) -> None:
+        """Learn from the last `sample`, ranked by `F` (..., size)."""
+        runs, order = self._runs, F.argsort(kind="stable")
+        ranked = F[*runs, order].T
+        self.add(ranked[0], ranked[self.state.mu])
+        if np.count_nonzero(self._wanted != self._X):
+            order = self._penalised(order)
+        self.state.learn(self._Z[*runs, order])
+
+    def has_converged(self) -> Any:
+        """Whether the values or the distribution have collapsed, or the view gives up."""
+        view, state = self._view, self.state
+        X, F = self.best_x.reshape(-1, view.run.dim), self.best_f.ravel().tolist()
+        runs = zip(map(Point, X, F), self.span().ravel().tolist(), strict=True)
+        collapsed = np.array([has_collapsed(view, best, span) for best, span in runs])
+        resolution = view.resolution(state.mean)
+        finest = np.minimum(np.maximum(1e-12 * view.known.units, resolution), 1e3 * resolution)
+        too_thin = (state.thinnest() < finest)[..., view.real].any(axis=-1)
+        ended = too_thin | collapsed.reshape(too_thin.shape)
+        if view.run.bounded:
+            return ended
+        widest = 1e10 * np.maximum(view.units(state.mean), self._first)
+        in_range = (state.deviations() < widest) & (np.abs(state.mean) / self._first < 1e150)
+        return ended | ~in_range.all(axis=-1)
+
+    def retain(self, rows: Mask) -> None:
+        """Keep only some of the k runs."""
+        self.state.retain(rows)
+        self.best_x, self.best_f = self.best_x[rows], self.best_f[rows]
+        self._first, self._least = self._first[rows], self._least[rows]
+        self._improved = self._improved[rows]
+        self.lows = list(np.array(self.lows)[:, rows])
+        self.medians = list(np.array(self.medians)[:, rows])
+        self._runs = (np.arange(len(self.best_f))[:, None],)
+
+    def _keep_best(self, X: qf.Array, F: qf.Array) -> None:
+        lowest = (*self._runs, F.argmin(axis=-1, keepdims=True))
+        x, f = X[lowest][..., 0, :], F[lowest][..., 0]
+        better = f < self.best_f
+        self.best_x = np.where(better[..., None], x, self.best_x)
+        self.best_f = np.where(better, f, self.best_f)
+        self._improved[better] = self.generation
+
+    def _penalised(self, order: qf.Indices) -> qf.Indices:
+        """A point outside the box has the value of the nearest one inside, and drops in the order.
+
+        It drops little once the distribution is small, so that the mean can settle on a bound.
+        """
+        wanted = self._wanted
+        outside = wanted - np.minimum(np.maximum(wanted, self._lower), self._upper)
+        if not np.count_nonzero(outside):  # the points were only rounded or wrapped
+            return order
+        in_deviations = outside / self.state.deviations()[..., None, :]
+        in_ranges = outside / self._box.width
+        drop = 0.05 * np.vecdot(in_deviations, in_deviations) + 100 * np.vecdot(
+            in_ranges, in_ranges
+        )
+        size, dim = wanted.shape[-2:]
+        return (order.argsort() + size / math.sqrt(dim) * drop).argsort()
 
 
 def cmaes(
@@ -130,31 +290,13 @@ def cmaes(
     >>> run_stage(lambda view, at: cmaes(view, at.x, np.ones(1)), lambda x: abs(x[0]), [2]).f < 1e-6
     True
     """
-    run, state = view.run, CMAState(mean, deviations, size)
-    progress, integers = Progress(state), int(run.integer.sum())
-    # Integers stay wide enough that a few samples try another value (after Hamano et al. 2022).
-    # One that starts with next to no deviation is meant to stay as it is.
-    least = (
-        (run.integer & (deviations > 1e-6)) * 0.5 / math.sqrt(2 * math.log(10 * max(integers, 1)))
-    )
-    for Z in state.draws(run.rng):
-        if integers:
-            state.stretch(np.maximum(least / state.deviations(), 1))
-        wanted = state.points(Z)
-        X = run.clip(wanted.copy())
-        F = yield from hurried(run, view.values(X), _AWAITED if run.workers > state.mu else 1)
-        order = F.argsort(kind="stable")
-        progress.add(F.item(order[0]), F.item(order[state.mu]))
-        if F[order[0]] < progress.best.f:
-            progress.best = Point(run.snap(X[order[0]]), F.item(order[0]))
-        state.learn(Z[_penalised(run, state, order, view.between(X, wanted))])
-        if progress.generation % _CHECK_EVERY:
-            continue
-        if _has_ended(view, progress, deviations):
-            break
-        if interlude and (end := (yield from interlude(progress))):
+    evolution = Evolution(view, mean, deviations, size)
+    while True:
+        yield from evolution.advance(_CHECK_EVERY)
+        if evolution.has_converged() or evolution.stagnates():
+            return evolution.best
+        if interlude and (end := (yield from interlude(evolution))):
             return end
-    return progress.best._replace(x=run.snap(progress.best.x))
 
 
 def has_collapsed(view: View, best: Point, span: float) -> bool:
@@ -162,26 +304,3 @@ def has_collapsed(view: View, best: Point, span: float) -> bool:
     if not view.feasible(best.f):
         return not span > 1e-6 * best.f
     return not span > view.negligible(best.f) or view.gives_up(best, _PATIENCE * span)
-
-
-def _has_ended(view: View, progress: Progress, first: qf.Array) -> bool:
-    state, resolution = progress.state, view.resolution(progress.state.mean)
-    finest = np.clip(1e-12 * view.known.units, resolution, 1e3 * resolution)
-    return bool(
-        has_collapsed(view, progress.best, progress.span())
-        or (state.thinnest() < finest)[view.real].any()
-        or not (state.deviations() < 1e10 * np.maximum(view.units(state.mean), first)).all()
-        or not (np.abs(state.mean) / first).max() < 1e150
-        or progress.stagnates()
-    )
-
-
-def _penalised(run: qf.Run, state: CMAState, order: qf.Indices, outside: qf.Array) -> qf.Indices:
-    """A point outside the box has the value of the nearest one inside, and drops in the order.
-
-    It drops little once the distribution is small, so that the mean can settle on a bound.
-    """
-    if not outside.any():
-        return order
-    drop = 0.05 * np.square(outside / state.deviations()) + np.square(10 * outside / run.width)
-    return (order.argsort() + len(order) / math.sqrt(run.dim) * drop.sum(axis=1)).argsort()

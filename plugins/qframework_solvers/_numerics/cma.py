@@ -1,6 +1,6 @@
 """The state of CMA-ES (Hansen and Ostermeier 2001): a Gaussian that learns its shape and size.
 
-The settings and equation numbers are those of Hansen's tutorial (arXiv:1604.00772), with its
+The names, settings and equation numbers are those of Hansen's tutorial (arXiv:1604.00772), with its
 negative weights. The covariance is held as a factor (Krause, Arbonès and Igel 2016), and the
 paths in the factor's coordinates (Beyer and Sendhoff 2017), so nothing is ever inverted.
 """
@@ -41,39 +41,47 @@ class CMAState:
     def __init__(self, mean: qf.Array, deviations: qf.Array, size: int | None = None) -> None:
         n = mean.shape[-1]
         self.size = size = size or self.usual_size(n)
-        self.mu, self.dense = size // 2, n <= MOST_DENSE
+        self.mu = mu = size // 2
+        self.dense = n <= MOST_DENSE
         self.mean = mean
         self.factor = deviations[..., None] * np.eye(n) if self.dense else deviations.copy()
-        self._size_path, self._shape_path = np.zeros((2, *mean.shape))
+        self.p_sigma, self.p_c = np.zeros((2, *mean.shape))
 
-        weights = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))  # Eq. 49
-        good, bad = weights[: self.mu], weights[self.mu :]
-        self._good, bad = good / good.sum(), bad / -bad.sum()
-        mass = 1 / float(self._good @ self._good)
-        self._cs = (mass + 2) / (n + mass + 3)  # Eq. 55
-        self._damping = 1 + self._cs + 2 * max(0, math.sqrt((mass - 1) / (n + 1)) - 1)
-        self._cc = (4 + mass / n) / (n + 4 + 2 * mass / n)  # Eq. 56
+        raw = math.log((size + 1) / 2) - np.log(np.arange(1, size + 1))  # Eq. 49
+        positive = raw[:mu] / raw[:mu].sum()
+        negative = raw[mu:] / -raw[mu:].sum()
+        self.mu_eff = mu_eff = 1 / float(positive @ positive)
+        self.chi_n = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))
+        self.c_sigma = (mu_eff + 2) / (n + mu_eff + 3)  # Eq. 55, with pycma's 3 in place of 5
+        self.d_sigma = 1 + self.c_sigma + 2 * max(0, math.sqrt((mu_eff - 1) / (n + 1)) - 1)
+        self.c_c = (4 + mu_eff / n) / (n + 4 + 2 * mu_eff / n)  # Eq. 56
         faster = 1 if self.dense else (n + 2) / 3  # a diagonal is soon learnt (Ros and Hansen 2008)
-        c1 = faster * 2 / ((n + 1.3) ** 2 + mass)  # Eq. 57
-        cmu = min(0.99 - c1, faster * 2 * (mass - 1.75 + 1 / mass) / ((n + 2) ** 2 + mass))
-        positive = (1 - c1 - cmu) / cmu * faster / n
-        negative = min(1 + c1 / cmu, 1 + 2 / float(bad @ bad) / (mass + 2), positive)
-        self._weights = cmu * np.concatenate([self._good, negative * bad])  # Eqs. 50-53
-        self._kept = (1 - c1 - self._weights.sum()) * (np.eye(n) if self.dense else 1)
-        self._size_gain = math.sqrt(self._cs * (2 - self._cs) * mass)
-        self._shape_gain = math.sqrt(self._cc * (2 - self._cc) * mass * c1)
-        self._usual_length = math.sqrt(n) * (1 - 1 / (4 * n) + 1 / (21 * n * n))
+        self.c_1 = c_1 = faster * 2 / ((n + 1.3) ** 2 + mu_eff)  # Eq. 57
+        c_mu = faster * 2 * (mu_eff - 1.75 + 1 / mu_eff) / ((n + 2) ** 2 + mu_eff)  # Eq. 58
+        self.c_mu = c_mu = min(c_mu, 0.99 - c_1)
+        alpha_mu = 1 + c_1 / c_mu  # Eq. 50
+        alpha_mu_eff = 1 + 2 / float(negative @ negative) / (mu_eff + 2)  # Eq. 51
+        alpha_pos_def = faster * (1 - c_1 - c_mu) / (n * c_mu)  # Eq. 52
+        alpha = min(alpha_mu, alpha_mu_eff, alpha_pos_def)
+        self.weights = np.concatenate([positive, alpha * negative])  # Eq. 53
+
+        self._rates = c_mu * self.weights[:, None]
+        self._kept = (1 - c_1 - self._rates.sum()) * (np.eye(n) if self.dense else 1)
+        self._sigma_gain = math.sqrt(self.c_sigma * (2 - self.c_sigma) * mu_eff)
+        self._c_gain = math.sqrt(self.c_c * (2 - self.c_c) * mu_eff)
 
     @staticmethod
     def usual_size(dim: int) -> int:
         return 4 + int(3 * math.log(dim))  # Eq. 48
 
     def draws(self, rng: np.random.Generator) -> Iterator[qf.Array]:
-        """One distribution's standard draws (size, D) for each generation, orthogonal in sets
-        (Wang, Emmerich and Bäck 2014)."""
+        """The standard draws (..., size, D) for each generation.
+
+        Those of a single dense distribution are orthogonal in sets (Wang, Emmerich and Bäck 2014).
+        """
         n, size = self.mean.shape[-1], self.size
-        while not self.dense:
-            yield rng.standard_normal((size, n))
+        while self.mean.ndim > 1 or not self.dense:
+            yield rng.standard_normal((*self.mean.shape[:-1], size, n))
         width = min(n, size)
         sets = -(-size // width)
         generations = max(1, min(16 // sets, 4000 // (n * size)))
@@ -103,24 +111,28 @@ class CMAState:
     def retain(self, rows: Mask | qf.Indices) -> None:
         """Keep only some of the k distributions."""
         self.mean, self.factor = self.mean[rows], self.factor[rows]
-        self._size_path, self._shape_path = self._size_path[rows], self._shape_path[rows]
+        self.p_sigma, self.p_c = self.p_sigma[rows], self.p_c[rows]
 
     def learn(self, Z: qf.Array) -> None:
         """Move and reshape, given the standard draws of a generation, the best first."""
         n, mu = Z.shape[-1], self.mu
-        z = self._good @ Z[..., :mu, :]
-        self.mean = self.points(z[..., None, :])[..., 0, :]  # Eq. 42
-        self._size_path = (1 - self._cs) * self._size_path + self._size_gain * z  # Eq. 43
-        length = np.hypot.reduce(self._size_path, -1, keepdims=True, initial=0) / self._usual_length
-        steady = self._shape_gain * (length < 1.4 + 2 / (n + 1))
-        path = self._shape_path = (1 - self._cc) * self._shape_path + steady * z  # Eq. 45
+        z_w = self.weights[:mu] @ Z[..., :mu, :]
+        y_w = np.vecdot(self.factor, z_w[..., None, :]) if self.dense else self.factor * z_w
+        self.mean = self.mean + y_w  # Eq. 42
 
-        weighted = Z * self._weights[:, None]
-        weighted[..., mu:, :] *= n / np.vecdot(Z[..., mu:, :], Z[..., mu:, :])[..., None]  # Eq. 46
-        growth = np.exp(np.minimum(self._cs / self._damping * (length - 1), 1))  # Eq. 44
-        if self.dense:  # Eq. 47
-            change = self._kept + weighted.mT @ Z + path[..., None] * path[..., None, :]
-            self.factor = self.factor @ np.linalg.cholesky(change) * growth[..., None]
+        p_sigma = (1 - self.c_sigma) * self.p_sigma + self._sigma_gain * z_w  # Eq. 43
+        length = np.vecdot(p_sigma, p_sigma) ** 0.5 / self.chi_n
+        growth = np.exp(np.minimum(self.c_sigma / self.d_sigma * (length - 1), 1))  # Eq. 44
+        h_sigma = length < 1.4 + 2 / (n + 1)
+        p_c = (1 - self.c_c) * self.p_c + (self._c_gain * h_sigma)[..., None] * z_w  # Eq. 45
+        self.p_sigma, self.p_c = p_sigma, p_c
+
+        weighted, worst = Z * self._rates, Z[..., mu:, :]
+        weighted[..., mu:, :] *= n / np.vecdot(worst, worst)[..., None]  # Eq. 46
+        if self.dense:
+            rank_one = (self.c_1 * p_c)[..., None] * p_c[..., None, :]
+            change = self._kept + rank_one + weighted.mT @ Z  # Eq. 47
+            self.factor = self.factor @ np.linalg.cholesky(change) * growth[..., None, None]
         else:
-            change = self._kept + (weighted * Z).sum(axis=-2) + path * path
-            self.factor = self.factor * np.sqrt(np.maximum(change, 0.25)) * growth
+            change = self._kept + self.c_1 * p_c * p_c + (weighted * Z).sum(axis=-2)
+            self.factor = self.factor * np.sqrt(np.maximum(change, 0.25)) * growth[..., None]
