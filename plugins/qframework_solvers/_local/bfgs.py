@@ -12,6 +12,8 @@ import numpy as np
 
 import qframework as qf
 from qframework.stages import Stage
+from qframework_solvers._numerics.bfgs import two_loop_recursion
+from qframework_solvers._numerics.bfgs import updated as updated
 from qframework_solvers._numerics.qp import nearest
 from qframework_solvers._problem.differences import along_axes, along_columns
 from qframework_solvers._problem.view import Point, View
@@ -40,21 +42,6 @@ class Curvature:
     factor: qf.Array | None = None
 
 
-def updated(Z: qf.Array, p: qf.Array, y: qf.Array, least: float) -> tuple[qf.Array, qf.Array]:
-    """Z after a step `p` changed the gradient by `y`, and v for the new Z = Z (I + p vᵀ).
-
-    A curvature below `least` times the model's is damped, as by Powell (1978).
-    """
-    py, pp = float(p @ y), float(p @ p)
-    if not (pp > 1e-300 and math.isfinite(py)):
-        return Z, 0 * p
-    if py < least * pp:
-        theta = 0.8 * pp / (pp - py)
-        y, py = theta * y + (1 - theta) * p, 0.2 * pp
-    v = p / (math.sqrt(pp) * math.sqrt(py)) - y / py
-    return Z + (Z @ p)[:, None] * v, v
-
-
 class FullMemory:
     def __init__(self, view: View, curvature: Curvature, Z: qf.Array, g: qf.Array) -> None:
         self._view, self._curvature, self._g = view, curvature, g
@@ -66,14 +53,14 @@ class FullMemory:
         view, Z, g = self._view, self._Z, self._g
         p, above, below = -g, view.upper - x, x - view.lower
         d = Z @ p
-        if ((d > above) | (-d > below)).any() and (
-            solved := nearest(p, np.vstack([Z, -Z]), np.concatenate([above, below]))
-        ):
-            p = solved[0]
+        if ((d > above) | (-d > below)).any():
+            solved = nearest(p, np.vstack([Z, -Z]), np.concatenate([above, below]))
+            p = solved[0] if solved else p
             d = Z @ p
             d[np.abs(d) < 1e-9 * np.abs(Z).max(axis=1) * np.abs(g).max()] = 0  # held on a bound
-        self._p, used = p, np.abs(d) / (np.where(d > 0, above, below) + 1e-300)
-        return d, float(g @ p), 1 / min(max(used.max(), 1e-300), 1)
+        self._p = p
+        share_of_room = np.abs(d) / (np.where(d > 0, above, below) + 1e-300)
+        return d, float(g @ p), 1 / min(max(share_of_room.max(), 1e-300), 1)
 
     def learn(
         self, at: Point, t: float, gradient: qf.Array | None, h: float, central: bool
@@ -107,7 +94,8 @@ class LimitedMemory:
         view, axes, g = self._view, self._view.real, self._g
         free = np.where(g > 0, x[axes] > view.lower[axes], x[axes] < view.upper[axes])
         d = np.zeros(len(x))
-        d[axes] = -self._lengths * self._solve(free)
+        pairs = self._pairs if free.all() else [(s * free, y * free) for s, y in self._pairs]
+        d[axes] = -self._lengths * two_loop_recursion(g * free, pairs)
         d[np.where(d < 0, x <= view.lower, x >= view.upper)] = 0
         return d, float(g @ (d[axes] / self._lengths)), math.inf
 
@@ -126,20 +114,3 @@ class LimitedMemory:
         elif s @ y > 0:
             self._pairs.append((s, y))
         self._x, self._g = at.x, g
-
-    def _solve(self, free: qf.Array) -> qf.Array:
-        """The inverse Hessian of the free variables times g, by the two-loop recursion."""
-        q, used = self._g * free, []
-        for s, y in reversed(self._pairs):
-            s, y = s * free, y * free
-            sy = s @ y
-            if sy > 1e-10 * (y @ y):
-                alpha = s @ q / sy
-                q -= alpha * y
-                used.append((s, y, sy, alpha))
-        if used:
-            _, y, sy, _ = used[0]
-            q *= sy / (y @ y)
-        for s, y, sy, alpha in reversed(used):
-            q += (alpha - y @ q / sy) * s
-        return q

@@ -1,19 +1,11 @@
-"""Quadratic models of the objective and the constraints, which learn from every point.
-
-Each fit changes a Hessian by the least Frobenius norm that explains the values (Powell 2004,
-"Least Frobenius norm updating of quadratic models that satisfy interpolation conditions"). Here
-a remainder of third and fourth order explains them too. So far points count for less, and no set
-of points makes the system singular.
-"""
+"""Quadratic models of the objective and the constraints, which learn from every point."""
 
 import numpy as np
 
 import qframework as qf
+from qframework_solvers._numerics.quadratic import least_change
 from qframework_solvers._problem.view import Point, View
 
-# The remainder's variances, beside the quadratic change's 1: its cubic and quartic terms, and at
-# each point what fits no polynomial. More forgives a rough function, and less learns faster.
-_CUBIC, _QUARTIC, _ROUGH = 0.03, 1e-3, 1e-5
 # The share of a Hessian that outlives a fit. Less forgets the start sooner, and what was learnt.
 _MEMORY = 0.9
 # A fit costs the cube of the number of points.
@@ -57,34 +49,20 @@ class Models:
 
     def fit(self, at: Point) -> None:
         """Centre the models on `at`, and drop the farthest points."""
-        from scipy.linalg import lapack
-
         assert at.row is not None
-        S = self.offsets(at, self._X)
-        squares, n = (S * S).sum(axis=1), S.shape[1]
+        offsets = self.offsets(at, self._X)
+        squares = np.vecdot(offsets, offsets)
         near = squares.argsort()[: self._most]
+        others = near[squares[near] > 0]
+        P, rises = offsets[others], self._table[others] - at.row
         self._X, self._table = self._X[near], self._table[near]
-        others = squares[near] > 0
-        if others.sum() < n:
-            raise np.linalg.LinAlgError
-        S, squares = S[near[others]], squares[near[others]]
+        if len(P) < P.shape[1]:
+            raise np.linalg.LinAlgError("There are too few points for a slope.")
         self.H *= _MEMORY
-        misfits = self._table[others] - at.row - ((S @ self.H) * S).sum(axis=2).T / 2
-        scale = squares[min(n, len(S) - 1)]
-        G, r = S @ S.T / scale, squares / scale
-        # Powell's matrix A is G², and r rᵀ lets the curvature change in all directions at once.
-        A = G * G * (1 + G * (_CUBIC + _QUARTIC * G)) + r[:, None] * r
-        A.flat[:: len(A) + 1] += r * r * (1e-9 + _ROUGH * r * (1 + r + r * r / 10)) + 1e-20
-        # His system A λ + S g = misfits, Sᵀ λ = 0, by the Cholesky factor of A.
-        L = lapack.dpotrf(A, lower=True, clean=False)[0]
-        W = lapack.dtrtrs(L, np.hstack([S, misfits]), lower=True)[0]
-        M = W[:, :n].T @ W
-        g = np.linalg.solve(M[:, :n] + 1e-13 * M.trace() * np.eye(n), M[:, n:])
-        weights = lapack.dtrtrs(L, W[:, n:] - W[:, :n] @ g, lower=True, trans=1)[0].T * (2 / scale)
-        self.H += (weights[:, None] * S.T) @ S / scale + (weights @ r)[:, None, None] * np.eye(n)
-        self.g = g.T
-        if not np.isfinite(self.H.sum() + g.sum()):
-            raise np.linalg.LinAlgError
+        change = least_change(P, rises - np.vecdot(P @ self.H, P).T / 2)
+        self.g, self.H = change.g, self.H + change.H
+        if not np.isfinite(self.H.sum() + self.g.sum()):
+            raise np.linalg.LinAlgError("The models have overflowed.")
 
     def is_wild(self, at: Point, row: qf.Array) -> bool:
         assert at.row is not None

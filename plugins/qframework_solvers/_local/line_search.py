@@ -1,6 +1,5 @@
 """A line search by parabolic interpolation (Nocedal and Wright 2006, section 3.5)."""
 
-import bisect
 import math
 from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
@@ -36,38 +35,41 @@ def line_search(
     more than another trial.
     """
     best: Trial[T] | None = None
-    ts, fs, t = [0.0], [f], min(first, longest)
+    values, t = {0.0: f}, min(first, longest)
     for _ in range(_MOST_TRIALS):
         trial = yield from trial_at(t)
-        value = trial.value if trial.value < math.inf else math.inf
-        if value < (best.value if best else f):
+        values[t] = trial.value if trial.value < math.inf else math.inf
+        if values[t] < (best.value if best else f):
             best = trial
             if trial.sufficient:
                 break
-        at = bisect.bisect(ts, t)
-        ts.insert(at, t)
-        fs.insert(at, value)
         if best is None:
-            least = least_shrink if value < math.inf else 0.1
-            t = min(max(_tangent_vertex(t, value - f, slope), least * t), t / 2)
-            if len(ts) > _MOST_FAILURES or not -slope * t > EPS * abs(f):
+            shortest = t * (least_shrink if values[t] < math.inf else 0.1)
+            t = min(max(_tangent_vertex(t, values[t] - f, slope), shortest), t / 2)
+            if len(values) > _MOST_FAILURES or not -slope * t > EPS * abs(f):
                 break
-            continue
-        i = ts.index(best.t)
-        if i == 1:
-            onward = min(_tangent_vertex(best.t, best.value - f, slope), 10 * best.t)
         else:
-            onward = min(_vertex(ts[i - 2 : i + 1], fs[i - 2 : i + 1]), 4 * best.t)
-        if i == len(ts) - 1:
-            t = min(onward, longest)
-        elif min(onward, ts[i + 1] / 2) > 2 * best.t:
-            # A wall far ahead, as of an exponential, says nothing about the way there.
-            t = min(onward, math.sqrt(best.t * ts[i + 1]))
-        elif len(ts) <= 4:
-            t = _vertex(ts[i - 1 : i + 2], fs[i - 1 : i + 2])
-        if t in ts or not 0 < t < math.inf or (0.75 * best.t < t < min(1.3 * best.t, longest)):
-            break
+            t = _next_trial(values, best.t, slope, longest)
+            is_close = 0.75 * best.t < t < min(1.3 * best.t, longest)
+            if is_close or t in values or not 0 < t < math.inf:
+                break
     return best
+
+
+def _next_trial(values: dict[float, float], best: float, slope: float, longest: float) -> float:
+    """Where to try after the lowest trial `best`, or `best` itself if that is good enough."""
+    ts = sorted(values)
+    fs, i = [values[t] for t in ts], ts.index(best)
+    if i == 1:
+        onward = min(_tangent_vertex(best, fs[1] - fs[0], slope), 10 * best)
+    else:
+        onward = min(_vertex(ts[i - 2 : i + 1], fs[i - 2 : i + 1]), 4 * best)
+    if best == ts[-1]:
+        return min(onward, longest)
+    if min(onward, ts[i + 1] / 2) > 2 * best:
+        # A wall far ahead, as of an exponential, says nothing about the way there.
+        return min(onward, math.sqrt(best * ts[i + 1]))
+    return _vertex(ts[i - 1 : i + 2], fs[i - 1 : i + 2]) if len(ts) <= 4 else best
 
 
 def _tangent_vertex(t: float, rise: float, slope: float) -> float:

@@ -10,6 +10,7 @@ import qframework as qf
 from qframework.stages import Stage
 from qframework_solvers._numerics import EPS
 from qframework_solvers._numerics.qp import nearest
+from qframework_solvers._numerics.quadratic import from_stencil, stencil
 from qframework_solvers._problem.view import Point, View
 
 # A parabola's third differences are below this share of its second ones.
@@ -27,22 +28,26 @@ def project(view: View, at: Point) -> Stage["Projected | None"]:
         return None
     linear = yield from _linear_variables(view, at)
     view.known.nonlinear = len(linear) < _LEAST_SHARE * len(view.real)
-    return None if view.known.nonlinear else Projected(view, linear, at)
+    return None if view.known.nonlinear else Projected(view, linear)
 
 
 def _linear_variables(view: View, at: Point) -> Stage[qf.Indices]:
     """Variables in which, taken together, the objective is a convex quadratic."""
-    x, axes = at.x, view.real
-    room = np.maximum(view.upper - x, x - view.lower)
-    steps = view.inward(x) * np.minimum(np.maximum(np.abs(x), view.units(x) / 100), room) / 4
+    axes, steps = view.real, _long_steps(view, at.x)
     bends = yield from _parabolas(view, at, np.diag(steps)[axes])
     chosen: list[int] = []
     for axis, bend in zip(axes[bends > 0], bends[bends > 0], strict=True):
         steps[axis] *= min(np.sqrt(bends[bends > 0].min() / bend), 1)  # so that none hides another
-        together = np.isin(np.arange(len(x)), [*chosen, axis])
+        together = np.isin(np.arange(len(steps)), [*chosen, axis])
         if not chosen or (yield from _parabolas(view, at, (steps * together)[None])):
             chosen.append(axis)
     return np.array(chosen, np.intp)
+
+
+def _long_steps(view: View, x: qf.Array) -> qf.Array:
+    """For each variable, a step of about its own size, of which three fit in the box."""
+    room = np.maximum(view.upper - x, x - view.lower)
+    return view.inward(x) * np.minimum(np.maximum(np.abs(x), view.units(x) / 100), room) / 4
 
 
 def _parabolas(view: View, at: Point, steps: qf.Array) -> Stage[qf.Array]:
@@ -61,47 +66,30 @@ class Projected(View):
 
     projected = True
 
-    def __init__(self, view: View, linear: qf.Indices, at: Point) -> None:
+    def __init__(self, view: View, linear: qf.Indices) -> None:
         vars(self).update(vars(view))
         self.real, self._linear = np.setdiff1d(view.real, linear), linear
-        sizes = np.maximum(np.abs(at.x), view.units(at.x) / 100)
-        #: Conjugate directions of the latest quadratic, which keep the next one well conditioned.
-        self._directions = np.diag(sizes)[:, linear]
-        self._lowest = np.inf
 
     def visit(self, x: qf.Array) -> Stage[Point]:
-        x, p = self.run.snap(x[None])[0], len(self._linear)
-        Z = self._inside(x, self._directions)
-        i, j = np.triu_indices(p)
-        F = yield from self.values(x + np.vstack([0 * x, Z.T, (Z.T[i] + Z.T[j])]))
+        x = self.run.snap(x[None])[0]
+        steps = np.diag(_long_steps(self, x))[self._linear]
+        F = yield from self.values(np.vstack([x, x + stencil(steps)]))
         here = Point(x, F[0], row=F[:1])
         if not np.isfinite(F).all():
             return here
-        rises, H = F[1 : p + 1] - F[0], np.empty((p, p))
-        H[i, j] = H[j, i] = F[p + 1 :] - F[0] - rises[i] - rises[j]
+        _, g, H = from_stencil(F[1:] - F[0], len(steps))
         sizes = np.sqrt(np.maximum(np.abs(H.diagonal()), 1e2 * EPS * np.abs(F).max()) + 1e-300)
-        bends, turn = np.linalg.eigh(H / sizes / sizes[:, None])
-        whiten = turn / sizes[:, None] / np.sqrt(np.maximum(bends, _FLATTEST))
-        Z, slopes = Z @ whiten, (rises - H.diagonal() / 2) @ whiten
-        solved = nearest(-slopes, np.vstack([Z, -Z]), np.append(self.upper - x, x - self.lower))
+        bends, axes = np.linalg.eigh(H / sizes / sizes[:, None])
+        whiten = axes / sizes[:, None] / np.sqrt(np.maximum(bends, _FLATTEST))
+        Z = steps.T @ whiten
+        solved = nearest(-g @ whiten, np.vstack([Z, -Z]), np.append(self.upper - x, x - self.lower))
         if solved is None:
             return here
         there = yield from View.visit(self, x + Z @ solved[0])
-        best = there if there.f < here.f else here
-        if best.f < self._lowest:
-            gain = here.f - best.f
-            self._lowest, self._directions = best.f, Z * np.sqrt(abs(best.f) + gain + 1e-300)
-        return best
+        return there if there.f < here.f else here
 
     def reduced(self, Z: qf.Array) -> qf.Array:
         """The factor of this view's inverse Hessian, which is a block of the whole one's Z Zᵀ."""
         factor = np.zeros((len(Z), len(self.real)))
         factor[self.real] = np.transpose(np.linalg.qr(Z[self.real].T, mode="r"))
         return factor
-
-    def _inside(self, x: qf.Array, Z: qf.Array) -> qf.Array:
-        """`Z` if two steps along it stay in the box, or else steps inward along the axes."""
-        reach = np.abs(Z).max(axis=1)
-        if (2 * reach <= np.minimum(self.upper - x, x - self.lower)).all():
-            return Z
-        return np.diag(self.inward(x) * np.minimum(reach, self.run.width / 4))[:, self._linear]

@@ -1,14 +1,10 @@
-"""The curvature that earlier evaluations reveal, so that a descent need not learn it again.
-
-Between two points a and b, a quadratic's slope is that at their midpoint m:
-f(b) - f(a) = (g + H m)ᵀ (b - a). Each point and a near neighbour give one such secant equation,
-so scattered experiments and the probes of finite differences all fit one linear regression.
-"""
+"""The curvature that earlier evaluations reveal, so that a descent need not learn it again."""
 
 import numpy as np
 
 import qframework as qf
 from qframework_solvers._local.bfgs import Curvature
+from qframework_solvers._numerics.quadratic import fit_secants
 from qframework_solvers._problem.view import Point, View
 
 # A fit costs the number of points times the fourth power of the number of variables.
@@ -21,8 +17,6 @@ _FEWEST = 3
 _FITS, _FLATTEST = 4, 1e-12
 # An inequality within so many units of the point is active.
 _ACTIVE = 1e-2
-# The ridges to choose from, as shares of the greatest singular value.
-_RIDGES = np.logspace(-9, 0, 37)
 
 
 def earlier_curvature(view: View, at: Point) -> Curvature | None:
@@ -56,11 +50,10 @@ def earlier_curvature(view: View, at: Point) -> Curvature | None:
     offsets, table = _nearby(view, at)
     if len(table) < _FEWEST * n:
         return None
-    Z, values = np.diag(view.units(at.x)[axes]), table[:, 0]
-    if table.shape[1] > 1:
-        values = _lagrangian(view, offsets / Z.diagonal(), table)
+    Z = np.diag(view.units(at.x)[axes])
+    values = _lagrangian(view, offsets / Z.diagonal(), table) if table.shape[1] > 1 else table
     for fit in range(_FITS):
-        H = _Secants(offsets @ np.linalg.inv(Z).T).quadratic(values, prior=min(fit, 1))[1]
+        H = fit_secants(offsets @ np.linalg.inv(Z).T, values, curvature=min(fit, 1)).H[0]
         if not (np.isfinite(H).all() and H.any()):
             return None
         curvatures, directions = np.linalg.eigh(H)
@@ -78,55 +71,18 @@ def _nearby(view: View, at: Point) -> tuple[qf.Array, qf.Array]:
     usable = (np.abs(table) < 1e100).all(axis=1) & ~np.delete(offsets, view.real, 1).any(axis=1)
     # Low values mark the basin whatever its shape. Under constraints they may be infeasible.
     remoteness = np.abs(offsets / view.units(at.x)).sum(axis=1) if constraints else table[:, 0]
-    rows = np.intersect1d(np.unique(offsets, axis=0, return_index=True)[1], np.flatnonzero(usable))
+    distinct = np.unique(offsets, axis=0, return_index=True)[1]
+    rows = np.sort(distinct[usable[distinct]])
     most = min(_PER_TERM * n * (n + 3) // 2, _MOST_POINTS)
     rows = rows[remoteness[rows].argsort(kind="stable")[:most]]
     return offsets[rows][:, view.real], table[rows]
 
 
 def _lagrangian(view: View, offsets: qf.Array, table: qf.Array) -> qf.Array:
-    """Its values, with the multipliers that best cancel the slope at the first point."""
-    secants, G = _Secants(offsets), view.run.evaluated.raw.G
-    J = np.array([secants.quadratic(column)[0] for column in table.T])
+    """A column of its values, with the multipliers that best cancel the objective's slope."""
+    J, G = fit_secants(offsets, table).g, view.run.evaluated.raw.G
     sizes = np.linalg.norm(J[1:], axis=1) + 1e-300
     active = table[0, 1:] > -_ACTIVE * sizes
-    active[0 if G is None else G.shape[1] :] = True
+    active[0 if G is None else G.shape[1] :] = True  # the equalities
     multipliers = np.linalg.lstsq(J[1:][active].T / sizes[active], -J[0])[0] / sizes[active]
-    return table[:, 0] + table[:, 1:][:, active] @ multipliers
-
-
-class _Secants:
-    """The regression on the secants from each point to the nearest of those before it."""
-
-    def __init__(self, offsets: qf.Array) -> None:
-        from scipy.spatial.distance import cdist
-
-        distances = cdist(offsets[1:], offsets)
-        distances[np.triu_indices_from(distances, 1)] = np.inf
-        self._starts, lengths = distances.argmin(axis=1), distances.min(axis=1) + 1e-300
-        ends, starts = offsets[1:], offsets[self._starts]
-        U, M = (ends - starts) / lengths[:, None], (ends + starts) / 2
-        reach = np.linalg.norm(M, axis=1) + lengths / 2
-        self._scale = float(np.median(reach))
-        # Third derivatives spoil a slope by the square of its distance.
-        weights = 1 / (0.1 + (reach / self._scale) ** 2)
-        i, j = self._pairs = np.triu_indices(offsets.shape[1])
-        # With these factors, the ridge is on the Frobenius norm of H.
-        self._factors = np.where(i == j, 1, 0.5**0.5)
-        bends = (U[:, i] * M[:, j] + (i != j) * U[:, j] * M[:, i]) * self._factors / self._scale
-        self._A, self._weights = np.hstack([U, bends]) * weights[:, None], weights / lengths
-        self._svd = np.linalg.svd(self._A, full_matrices=False)
-
-    def quadratic(self, values: qf.Array, prior: float = 0) -> tuple[qf.Array, qf.Array]:
-        """g and H, which is drawn to `prior` times I by the likeliest ridge (MacKay 1992)."""
-        (Q, s, Vt), (i, j), n = self._svd, self._pairs, self._pairs[0][-1] + 1
-        expected = np.append(np.zeros(n), prior * self._scale * (i == j))
-        misfits = (values[1:] - values[self._starts]) * self._weights - self._A @ expected
-        along, ridges = Q.T @ misfits, (s[0] * _RIDGES) ** 2
-        variances = 1 + s * s / ridges[:, None]
-        squares = (along * along / variances).sum(axis=1) + np.square(misfits - Q @ along).sum()
-        surprise = len(misfits) * np.log(squares + 1e-300) + np.log(variances).sum(axis=1)
-        found = expected + Vt.T @ (along * s / (s * s + ridges[surprise.argmin()]))
-        H = np.empty((n, n))
-        H[i, j] = H[j, i] = found[n:] * self._factors / self._scale
-        return found[:n], H
+    return table[:, :1] + table[:, 1:][:, active] @ multipliers[:, None]

@@ -12,6 +12,7 @@ import qframework as qf
 from qframework.stages import Stage, hurried
 from qframework_solvers._local.bfgs import Curvature, FullMemory
 from qframework_solvers._numerics import EPS
+from qframework_solvers._numerics.quadratic import Quadratic, fit_secants
 from qframework_solvers._problem.view import Point, View
 
 # Points per unknown of the fit: those handed out, and those waited for.
@@ -50,43 +51,42 @@ def wide_newton(view: View, start: Point) -> Stage[Point]:
     run, point, radius, failures = view.run, start, _RADIUS, 0
     Z = np.diag(view.units(start.x))[:, view.real]
     for _ in range(_MOST_STEPS if len(view.real) and view.feasible(start.f) else 0):
-        if failures > 1 or not (fit := (yield from _quadratic(view, point, Z, radius))):
+        model = yield from _fit_a_cloud(view, point, Z, radius)
+        if model is None:
             break
-        Z, g = _whitened(Z, *fit, view.units(point.x))
+        Z, g = _whitened(Z, model.g[0], model.H[0], view.units(point.x))
         d, slope, _ = FullMemory(view, Curvature(), Z, g).direction(point.x)
         if not view.negligible(point.f) < -slope < math.inf:
             break
         X = run.snap(point.x + np.outer(_MULTIPLES, d))
         F = yield from hurried(run, view.values(X), _AWAITED_MULTIPLES)
-        if (gain := point.f - F.min()) > 0:
-            point, failures = Point(X[F.argmin()], float(F.min())), 0
+        if F.min() < point.f:
+            gain, failures = point.f - F.min(), 0
+            point = Point(X[F.argmin()], float(F.min()))
         else:
             gain, failures = -slope, failures + 1
+        if failures == 2:
+            break
         radius = max(_RADIUS * math.sqrt(gain), 1e3 * math.sqrt(EPS * abs(point.f)))
         radius = min(radius, 0.03 / np.abs(Z.T / view.units(point.x)).max())
     return point
 
 
-def _quadratic(
-    view: View, at: Point, Z: qf.Array, radius: float
-) -> Stage[tuple[qf.Array, qf.Array] | None]:
-    """The gradient and Hessian in the coordinates of Z's columns, unless too many points fail."""
+def _fit_a_cloud(view: View, at: Point, Z: qf.Array, radius: float) -> Stage[Quadratic | None]:
+    """The model in the coordinates of Z's columns, unless too many points fail."""
     run, n = view.run, Z.shape[1]
     unknowns = n * (n + 3) // 2
-    U = run.rng.standard_normal((math.ceil(_ASKED * unknowns), n)) / math.sqrt(n)
-    X = run.snap(at.x + radius * U @ Z.T)
+    cloud = run.rng.standard_normal((math.ceil(_ASKED * unknowns), n)) / math.sqrt(n)
+    X = run.snap(at.x + radius * cloud @ Z.T)
     F = yield from hurried(run, view.values(X), _AWAITED / _ASKED)
     back = np.array([view.feasible(f) for f in F])
-    if back.sum() < unknowns or not np.ptp(F[back]):
+    moves = view.between(at.x, np.vstack([at.x, X[back]]))[:, view.real]
+    if back.sum() < unknowns or not np.ptp(F[back]) or not moves.any():
         return None
-    moves = view.between(at.x, X[back])[:, view.real]
-    U, (i, j) = np.linalg.lstsq(Z[view.real], moves.T)[0].T / radius, np.triu_indices(n)
     # What the points leave open, as on a bound, keeps the curvature 1 that Z stands for.
-    rises = F[back] - at.f - radius**2 * np.square(U).sum(axis=1) / 2
-    weights = np.linalg.lstsq(np.hstack([U, U[:, i] * U[:, j]]), rises)[0]
-    H = np.zeros((n, n))
-    H[i, j] = weights[n:] / radius**2
-    return (weights[:n] / radius, H + H.T + np.eye(n)) if np.isfinite(H).all() else None
+    P = np.linalg.lstsq(Z[view.real], moves.T)[0].T.astype(float)
+    model = fit_secants(P, np.append(0, F[back] - at.f)[:, None], curvature=1)
+    return model if np.isfinite(model.H).all() else None
 
 
 def _whitened(Z: qf.Array, g: qf.Array, H: qf.Array, units: qf.Array) -> tuple[qf.Array, qf.Array]:

@@ -12,6 +12,9 @@ import qframework as qf
 _LEAST_RIDGE = 1e-13
 # The ridges that `ridge_regression` chooses from, as shares of the greatest singular value.
 _RIDGES = np.logspace(-9, 0, 37)
+# In `least_change`, the variances of the remainder's cubic and quartic terms, and of what fits no
+# polynomial, beside the quadratic's 1. More forgives a rough function, and less learns faster.
+_CUBIC, _QUARTIC, _ROUGH = 0.03, 1e-3, 1e-5
 
 
 class Quadratic(NamedTuple):
@@ -83,6 +86,59 @@ def ridge_regression(A: qf.Array, Y: qf.Array) -> qf.Array:
     surprise = len(A) * np.log(squares.T + 1e-300) + np.log(variances).sum(axis=1)
     ridge = ridges[surprise.argmin(axis=-1), None]
     return Vt.T @ (explained.T * singular / (singular**2 + ridge)).T
+
+
+def fit_secants(P: qf.Array, Y: qf.Array, curvature: float = 0.0) -> Quadratic:
+    """A model for each column of `Y`, with H drawn towards `curvature` times I.
+
+    It fits the slope from each point to the nearest of those before it, and not the values. So
+    the close probes of a finite difference count for as much as scattered points do.
+    """
+    from scipy.spatial.distance import cdist
+
+    distances = cdist(P, P)
+    distances[np.triu_indices(len(P))] = np.inf
+    ends = np.flatnonzero(distances[1:].min(axis=1)) + 1
+    starts, lengths = distances[ends].argmin(axis=1), distances[ends].min(axis=1)
+    reach = (np.linalg.norm(P[ends] + P[starts], axis=1) + lengths) / 2
+    scale = np.median(reach)
+    # Third derivatives spoil a slope by the square of its distance.
+    weights = (scale / lengths / (0.1 + (reach / scale) ** 2))[:, None]
+    basis = Basis(P.shape[1])
+    terms = basis.terms(P / scale)
+    rest = Y - curvature * np.vecdot(P, P)[:, None] / 2
+    fit = ridge_regression(
+        weights * (terms[ends] - terms[starts]), weights * (rest[ends] - rest[starts])
+    )
+    _, g, H = basis.model(fit)
+    return Quadratic(
+        rest[0] - terms[0] @ fit, g / scale, H / scale**2 + curvature * np.eye(P.shape[1])
+    )
+
+
+def least_change(P: qf.Array, Y: qf.Array) -> Quadratic:
+    """For each column of `Y`, the model through zero with the least H that explains it.
+
+    Powell (2004), "Least Frobenius norm updating of quadratic models that satisfy interpolation
+    conditions". Here a remainder of higher order explains the values too, so that far points count
+    for less and no set of points is singular. The rows of `P` come nearest first.
+    """
+    from scipy.linalg import lapack
+
+    n, squares = P.shape[1], np.vecdot(P, P)
+    scale = squares[min(n, len(P) - 1)]
+    G, r = P @ P.T / scale, squares / scale
+    # Powell's matrix A is G², and r rᵀ lets the curvature change in all directions at once.
+    A = G * G * (1 + G * (_CUBIC + _QUARTIC * G)) + r[:, None] * r
+    A.flat[:: len(A) + 1] += r * r * (1e-9 + _ROUGH * r * (1 + r + r * r / 10)) + 1e-20
+    # His system A λ + P g = Y, Pᵀ λ = 0, by the Cholesky factor of A.
+    L = lapack.dpotrf(A.T, lower=True, clean=False, overwrite_a=True)[0]
+    W = lapack.dtrtrs(L, np.hstack([P, Y]), lower=True)[0]
+    M = W[:, :n].T @ W
+    g = np.linalg.solve(M[:, :n] + 1e-13 * M.trace() * np.eye(n), M[:, n:])
+    weights = lapack.dtrtrs(L, W[:, n:] - W[:, :n] @ g, lower=True, trans=1)[0].T * (2 / scale)
+    H = (weights[:, None] * P.T) @ P / scale + (weights @ r)[:, None, None] * np.eye(n)
+    return Quadratic(np.zeros(len(H)), g.T, H)
 
 
 def stencil(steps: qf.Array, ratio: qf.Array | float = 2.0) -> qf.Array:

@@ -4,6 +4,7 @@ It is Byrd and Omojokun's composite step (Nocedal and Wright, Numerical Optimiza
 section 18.5), with the active constraints found by SQP's quadratic programme.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -12,13 +13,45 @@ import numpy as np
 import qframework as qf
 from qframework_solvers._numerics import Mask
 from qframework_solvers._numerics.qp import independent, nearest
+from qframework_solvers._numerics.quadratic import Quadratic
 
 # The share of the radius that may go to meeting the constraints. The rest is the objective's.
 _NORMAL = 0.8
 # Where the constraints contradict each other, a step removes the first of these shares of the
 # violation that it can.
 _SHARES = np.array([1, 0.5, 0.1, 0.01, 0])
+# The most guesses at the active constraints, and the most second-order corrections.
 _GUESSES, _CORRECTIONS = 4, 2
+# A constrained step may be so many radii long before it is cut short.
+_LONGEST = 1.3
+
+
+def step_in_ball(
+    slopes: qf.Array, curvatures: qf.Array, radius: qf.Array | float
+) -> tuple[qf.Array, qf.Array]:
+    """A quadratic's lowest point within the radius, and the shift of the curvatures that gives it.
+
+    All is along the Hessian's eigenvectors, by ascending curvature. Rows are separate problems.
+    """
+    radii = np.asarray(radius)[..., None]
+    lowest, pulls = curvatures[..., :1], np.abs(slopes) / radii
+    rounding = 1e-14 * np.abs(curvatures[..., -1:]) + 1e-9 * pulls + 1e-300
+    # The shift must make the model convex, and keep the step along each axis within the radius.
+    convex = np.maximum(-lowest, 0) * (1 + 1e-9) + rounding
+    shift = np.maximum(convex, pulls - curvatures).max(axis=-1, keepdims=True)
+    for _ in range(20):  # Algorithm 4.3
+        p = -slopes / (curvatures + shift) / radii
+        square = np.vecdot(p, p)[..., None]
+        if not square.max() > 1.1:
+            break
+        rate = np.vecdot(p, p / (curvatures + shift))[..., None] + 1e-300
+        shift += np.maximum(np.sqrt(square) - 1, 0) * square / rate
+    if lowest.min() < 0:
+        # The hard case (Eq. 4.45): no slope leads down the negative curvature, so go that way.
+        to_the_edge = np.sqrt(np.maximum(1 - square, 0) + p[..., :1] ** 2)
+        is_hard = lowest < -1e-13 * curvatures[..., -1:]
+        p[..., :1] = np.where(is_hard, np.copysign(to_the_edge, p[..., :1]), p[..., :1])
+    return p * radii / np.sqrt(np.maximum(square, 1)), shift[..., 0]
 
 
 class Step(NamedTuple):
@@ -43,47 +76,59 @@ class Subproblem:
         self._A, self._b = np.vstack([J[1:], walls]), np.append(-c[1:], room)
 
     def values(self, p: qf.Array) -> qf.Array:
-        return self.c + (self.J + self.H @ p / 2) @ p
+        return Quadratic(self.c, self.J, self.H)(p)
 
     def solve(self, radius: float, last: Step | None) -> Step | None:
         """The constraints that were active in the `last` step are the first guess."""
-        A, b, m, n_eq = self._A, self._b, len(self.c) - 1, self._n_eq
-        is_alike = last is not None and len(last.multipliers) == len(b)
-        multipliers = last.multipliers if last is not None and is_alike else np.zeros(len(b))
-        if not (m or multipliers.any()):
-            w, V = np.linalg.eigh(self.H[0])
-            w += _shift(slopes := self.J[0] @ V, w, radius)
-            if (A @ (p := V @ (-slopes / w)) <= b).all():
-                return Step(p, multipliers, V, w)
-        norms, equal = np.linalg.norm(A, axis=1) + 1e-150, np.arange(len(b)) < n_eq
-        kept, active = independent(A[:n_eq]), equal | (multipliers != 0) | (b < 0)
-        rows = np.append(kept, np.flatnonzero(~equal & (b < 3 * radius * norms)))
+        active = np.zeros(len(self._b), bool)
+        if last is not None and len(last.multipliers) == len(active):
+            active = last.multipliers != 0
+        if len(self.c) == 1 and not active.any():
+            curvatures, directions = np.linalg.eigh(self.H[0])
+            along, shift = step_in_ball(self.J[0] @ directions, curvatures, radius)
+            p = directions @ along
+            if (self._A @ p <= self._b).all():
+                return Step(p, np.zeros(len(active)), directions, curvatures + shift)
+        return self._composite_step(radius, active)
+
+    def _composite_step(self, radius: float, guess: Mask) -> Step | None:
+        A, b = self._A, self._b
+        norms = np.linalg.norm(A, axis=1) + 1e-150
+        is_equality = np.arange(len(b)) < self._n_eq
+        equalities = independent(A[is_equality])
+        rows = np.append(equalities, np.flatnonzero(~is_equality & (b < 3 * radius * norms)))
+        guess = guess | is_equality | (b < 0)
         for _ in range(_GUESSES):
-            Z, slope, most, estimates = self._convex(active, norms, radius)
+            Z, slope, most, estimates = self._convex(guess, norms, radius)
+            programme = functools.partial(nearest, -slope @ Z, A[rows] @ Z, n_eq=len(equalities))
             for share in most * _SHARES:
-                limits = np.where(equal, share * b, np.maximum(b, share * b))
-                if solved := nearest(-slope @ Z, A[rows] @ Z, limits[rows], len(kept)):
+                limits = np.where(is_equality, share * b, np.maximum(b, share * b))
+                if solved := programme(limits[rows]):
                     break
             else:
                 return None
             p, multipliers = Z @ solved[0], np.zeros(len(b))
             multipliers[rows] = solved[1]
-            guess, active = active, equal | (multipliers != 0)
-            if (guess == active).all():
-                multipliers = estimates + 1e-300 * active
+            active = is_equality | (multipliers != 0)
+            if (active == guess).all():
+                multipliers = estimates + 1e-300 * active  # a zero would mark it as inactive
                 break
+            guess = active
         length = math.sqrt(p @ p)
-        if length > 1.3 * radius:
+        if length > _LONGEST * radius:
             p *= radius / length
-        # Second-order corrections follow curved constraints, and cost no evaluation here.
-        for _ in range(_CORRECTIONS if m and length <= 1.3 * radius else 0):
-            bent = limits - np.append(self.H[1:] @ p @ p / 2, np.zeros(len(b) - m))
-            solved = nearest(-slope @ Z, A[rows] @ Z, bent[rows], len(kept))
-            if solved is None or np.linalg.norm(Z @ solved[0] - p) > 0.7 * length:
-                break
-            p = Z @ solved[0]
-        w, V = np.linalg.eigh(self._lagrangian(multipliers))
-        return Step(p, multipliers, V, np.abs(w) + 1 / (Z * Z).sum(axis=0).max())
+        elif len(self.c) > 1:
+            # Second-order corrections (section 15.6) follow curved constraints at no evaluation.
+            for _ in range(_CORRECTIONS):
+                bent = limits.copy()
+                bent[: len(self.c) - 1] -= self.H[1:] @ p @ p / 2
+                solved = programme(bent[rows])
+                if solved is None or np.linalg.norm(Z @ solved[0] - p) > 0.7 * length:
+                    break
+                p = Z @ solved[0]
+        curvatures, directions = np.linalg.eigh(self._lagrangian(multipliers))
+        shift = 1 / (Z * Z).sum(axis=0).max()
+        return Step(p, multipliers, directions, np.abs(curvatures) + shift)
 
     def _lagrangian(self, multipliers: qf.Array) -> qf.Array:
         return self.H[0] + self.H[1:].T @ multipliers[: len(self.c) - 1]
@@ -97,32 +142,26 @@ class Subproblem:
         reach, and the least-squares multipliers (Eq. 18.21).
         """
         g, multipliers = self.J[0], np.zeros(len(active))
-        U, sizes, axes = np.linalg.svd(self._A[active] / norms[active, None])
-        rank = int((sizes > 1e-6).sum())
-        across, along, inverse = axes[:rank].T, axes[rank:].T, U[:, :rank] / sizes[:rank]
+        U, singular, axes = np.linalg.svd(self._A[active] / norms[active, None])
+        rank = int((singular > 1e-6).sum())
+        across, along, inverse = axes[:rank].T, axes[rank:].T, U[:, :rank] / singular[:rank]
+        multipliers[active] = -inverse @ (g @ across) / norms[active]
+        multipliers[self._n_eq :] = np.maximum(multipliers[self._n_eq :], 0)
+        L = self._lagrangian(multipliers)
+
+        # The normal step goes across the constraints, and the tangential step along them.
         normal = across @ ((self._b / norms)[active] @ inverse)
         share = min(1.0, _NORMAL * radius / (math.sqrt(normal @ normal) + 1e-150))
         normal *= share
-        multipliers[active] = -inverse @ (g @ across) / norms[active]
-        multipliers[self._n_eq :] = np.maximum(multipliers[self._n_eq :], 0)
-        L, push = self._lagrangian(multipliers), math.sqrt(g @ g) / radius
         slope = g + along @ (normal @ L @ along)
-        w, V = np.linalg.eigh(along.T @ L @ along)
-        along, rest = along @ V, math.sqrt(radius**2 - normal @ normal)
-        shift = _shift(slope @ along, w, rest) if len(w) else 0
-        w = np.append(w, np.abs((L @ across * across).sum(axis=0)) + push / 100) + shift
-        w = np.maximum(w, 1e-5 * push + 1e-12 * w.max()) if w.max() > 1e-140 else np.ones(len(w))
-        return np.hstack([along, across]) / np.sqrt(w), slope, share, multipliers
+        tangential, directions = np.linalg.eigh(along.T @ L @ along)
+        along, rest = along @ directions, math.sqrt(radius**2 - normal @ normal)
+        shift = step_in_ball(slope @ along, tangential, rest)[1] if len(tangential) else 0
 
-
-def _shift(slopes: qf.Array, curvatures: qf.Array, radius: float) -> float:
-    """What must be added to ascending curvatures for Newton's step to stay within the radius."""
-    least = 1e-9 * math.sqrt(slopes @ slopes) / radius + 1e-14 * abs(curvatures[-1]) + 1e-150
-    least += max(-curvatures[0], 0) * (1 + 1e-9)
-    shift = max(least, (np.abs(slopes) / radius - curvatures).max())
-    for _ in range(20):
-        p = slopes / (curvatures + shift)
-        if not (length := math.sqrt(p @ p)) > 1.05 * radius:
-            break
-        shift += (length / radius - 1) * length**2 / (p @ (p / (curvatures + shift)))  # Eq. 4.44
-    return float(shift)
+        pull = math.sqrt(g @ g) / radius  # the curvature at which a step is one radius long
+        crosswise = np.abs((L @ across * across).sum(axis=0)) + pull / 100
+        curvatures = np.append(tangential, crosswise) + shift
+        if not curvatures.max() > 1e-140:  # the objective is constant
+            curvatures[:] = 1
+        curvatures = np.maximum(curvatures, 1e-5 * pull + 1e-12 * curvatures.max())
+        return np.hstack([along, across]) / np.sqrt(curvatures), slope, share, multipliers
