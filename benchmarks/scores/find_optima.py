@@ -1,6 +1,7 @@
 """The scoreboard of `find_optima`: shares of the known minima that a run returns."""
 
 import functools
+import itertools
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -9,7 +10,7 @@ import qframework as qf
 from niching import COUNTS
 from niching_real import exact, ours, tasks
 from qframework.indicators import peak_ratio
-from scores import Figure, Switch, skipped
+from scores import Figure, Row, Switch
 
 
 @functools.cache
@@ -40,20 +41,37 @@ def best_minima(number, seed):
     return peak_ratio(result.X, result.F, **known), result.nfev
 
 
+def cusps(dim, seed):
+    """Minima at which the slope is infinite, so that no descent by gradients ends there."""
+    minima = np.array([*itertools.product((-1, 1), repeat=dim)])
+    result = qf.find_optima(
+        lambda x: np.sqrt(abs(abs(x) - 1)).sum(axis=0),
+        [(-3, 2)] * dim,
+        vectorized=True,
+        max_evals=1500 * dim,
+        seed=seed,
+    )
+    distances = KDTree(result.X).query(minima)[0]
+    return float((distances < 1e-4).mean()), result.nfev
+
+
+_ROUGH = "cusps"
 _REAL = "real tasks, 250·D"
 _BEST = "CEC 2013, an eighth of the budget"
 FIGURES = {
     "every minimum": Figure(every_minimum, list(COUNTS), 5),
     _REAL: Figure(real_task, [name for kind, name in tasks("real-optima") if kind == "smooth"], 5),
     _BEST: Figure(best_minima, (6, 7, 8, 9, 11, 12, 13, 14, 15, 16, 17, 18), 3),
+    _ROUGH: Figure(cusps, (2, 3), 4),
 }
 
 _IN = "qframework_auto._optima."
 STAGES = {
-    "patterns": Switch(_IN + "_Search._follow_patterns", skipped(), "every minimum"),
-    "remote-starts": Switch(_IN + "_SPARSE", np.inf, "every minimum"),
+    "patterns": Row("patterns", "every minimum"),
+    "remote-starts": Switch(_IN + "_sample._SPARSE", np.inf, _REAL),
     "newton": Switch(_IN + "_descents._MOST_FOR_NEWTON", 0, "every minimum"),
-    "lead-models": Switch(_IN + "_descents._SCARCE", 0, _REAL),
-    "rough-ends": Switch(_IN + "_Search._finish_rough", skipped(), _BEST),
-    "global-search": Switch(_IN + "_global.GlobalSearch.until", skipped(), _BEST),
+    "lead-models": Switch(_IN + "_newton.Newton.models_lead", lambda self: False, _REAL),
+    "rough-ends": Row("rough-ends", _ROUGH),
+    "restarts": Row("restarts", _BEST),
+    "hops": Row("hops", _BEST),
 }

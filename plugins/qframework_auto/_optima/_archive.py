@@ -11,8 +11,11 @@ import qframework as qf
 from qframework.stages import Stage
 from qframework_auto._optima._hill_valley import no_hill, same_valley
 from qframework_auto._optima._landscape import Landscape, Mask
-from qframework_solvers import Point
+from qframework_solvers import Point, View
 
+#: A descent is dropped within at most this share of the box from a known minimum. More saves
+#: evaluations, and finds fewer close pairs.
+CAPTURE = 0.05
 # Minima that are no part of the answer still mark their basins as known, up to this many.
 _MOST_MARKERS = 2**13
 # With global_only, values within this share of the objective's scale are tied.
@@ -36,13 +39,17 @@ class Archive:
         self.group = np.empty(0, np.intp)
         #: The best row of each group, the lowest first, and the value that none of them exceeds.
         self.answer, self.ceiling = np.empty(0, np.intp), np.inf
-        #: The evaluations spent when the answer last got a new minimum.
-        self.changed_at = 0
+        #: How many minima have joined the answer, and the evaluations spent when the last did.
+        self.finds = self.changed_at = 0
         self._tree: KDTree | None = None
         self._unmerged: set[int] = set()
 
     def __len__(self) -> int:
         return len(self.F)
+
+    @property
+    def idle(self) -> int:
+        return self.land.run.nfev - self.changed_at
 
     def nearest(self, X: qf.Array, k: int = 1) -> tuple[qf.Array, qf.Indices]:
         """Distances to the k nearest, and their rows, both (n, k). Missing ones are at inf."""
@@ -59,6 +66,19 @@ class Archive:
         rise, error = F - self.F[rows], self.error[rows]
         steep = rise > _STEEP * self.bend[rows] * distance[0] ** 2 + error
         return near & ~steep & (rise >= -error) & (self.group[rows] >= 0)
+
+    def capture_radii(self, n: int) -> qf.Array:
+        """They differ, so that some descents go on to a close neighbour of a known minimum."""
+        return CAPTURE * self.land.run.rng.random(n) ** 3
+
+    def avoiding(self, radius: float) -> View:
+        """A view whose descents give up once a known minimum captures them."""
+
+        def is_captured(at: Point, gain: float) -> bool:
+            f = np.inf if self.land.run.constrained else at.f  # SQP arrives from outside, so below
+            return bool(self.captures(at.x[None], np.array([f]), radius)[0])
+
+        return self.land.view.giving_up(is_captured)
 
     def explains(self, X: qf.Array, F: qf.Array, points: int = 10) -> Stage[Mask]:
         """Which points no hill parts from the nearest minimum, as far as so many `points` show."""
@@ -78,10 +98,10 @@ class Archive:
         self, X: qf.Array, F: qf.Array, error: qf.Array, reach: qf.Array, bend: ArrayLike = np.nan
     ) -> Stage[None]:
         """Take in minima, merge those that are one, and update the run's answer."""
-        wanted = (self.ceiling >= F - error) | (len(self) - len(self.answer) < _MOST_MARKERS)
-        new = self._append(
-            *(a[wanted] for a in (X, F, error, reach, np.broadcast_to(bend, F.shape)))
-        )
+        has_room = len(self) - len(self.answer) < _MOST_MARKERS
+        wanted = has_room | (self.ceiling >= F - error)
+        columns = X, F, error, reach, np.broadcast_to(bend, F.shape)
+        new = self._append(*(column[wanted] for column in columns))
         if len(new):
             self._unmerged.update(new.tolist())
             yield from self._merge_neighbours(new)
@@ -109,6 +129,10 @@ class Archive:
         self.X[row], self.F[row], self.reach[row], self._tree = to.x, to.f, reach, None
         self.publish()
 
+    def reject(self, row: int) -> None:
+        self.group[row] = -1
+        self.publish()
+
     def publish(self) -> None:
         valid, old = self.group >= 0, self.group[self.answer]
         valid[list(self._unmerged)] = False
@@ -118,7 +142,9 @@ class Archive:
             rows = rows[(self.F - self.error)[rows] <= self.ceiling]
         rows = rows[np.argsort(self.F[rows], kind="stable")]
         self.answer = rows[np.sort(np.unique(self.group[rows], return_index=True)[1])]
-        if not np.isin(self.group[self.answer], old).all():
+        new = np.count_nonzero(~np.isin(self.group[self.answer], old))
+        if new:
+            self.finds += int(new)
             self.changed_at = self.land.run.nfev
         self.land.run.keep(self.X[self.answer], self.F[self.answer])
 

@@ -1,5 +1,6 @@
 """What all parts of the search share: distances as shares of the box, and the values' errors."""
 
+from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -23,6 +24,22 @@ class Starts(NamedTuple):
 
     def take(self, rows: Mask | qf.Indices | list[int] | slice) -> "Starts":
         return Starts(self.X[rows], self.F[rows], self.radius[rows])
+
+    def lowest_first(self) -> "Starts":
+        """Without those that failed."""
+        return self.take(np.argsort(self.F, kind="stable")[: np.count_nonzero(np.inf > self.F)])
+
+
+@dataclass
+class Tally:
+    """How often a method has certified a minimum, and how often it has failed to."""
+
+    successes: int = 0
+    failures: int = 0
+
+    @property
+    def rate(self) -> float:
+        return (self.successes + 0.2) / (self.successes + self.failures + 0.2)
 
 
 class Landscape:

@@ -5,31 +5,48 @@ A start is a point below all its nearest neighbours (Törn and Viitanen's topogr
 as neighbours, so a basin is paid for once.
 """
 
+import math
+
 import numpy as np
 
 import qframework as qf
 from qframework.stages import Stage
-from qframework_auto._optima._archive import Archive
+from qframework_auto._optima._descents import Descents
 from qframework_auto._optima._hill_valley import no_hill
 from qframework_auto._optima._landscape import Starts
+from qframework_solvers import Point, pattern_search
 
-# A remote start is the furthest of so many from the known minima. More favours the box's corners.
-_TOURNAMENT = 2
-
+# Points per variable in the first sample. More choose better starts, and leave fewer descents.
+_FIRST_SAMPLE = 16
+# While the sample's points lie further apart than this share of the box, it hides hills. Descents
+# from remote points then get up to so many times the sample's evaluations.
+_SPARSE, _MULTISTART = 0.05, 2
 # A repeated value that is so many times all the others is a penalty, and sets no scale.
 _PENALTY = 100
 
 
+def every_point(descents: Descents) -> Stage[None]:
+    """Evaluate a small discrete space whole, and keep the points that no neighbour beats."""
+    run, view = descents.run, descents.land.view.giving_up(lambda point, gain: True)
+    X = run.numbered(np.arange(int(run.size)))
+    F, minima = (yield from view.values(X)), []
+    for k in np.flatnonzero(descents.land.invalid > F).tolist():
+        neighbour = yield from pattern_search(view, Point(X[k], F[k]), local=True)
+        if neighbour.f == F[k]:
+            minima.append(k)
+    yield from descents.descend(Starts(X, F, np.ones(len(F))).take(minima).lowest_first())
+
+
 class Sample:
-    def __init__(self, archive: Archive) -> None:
-        self.archive, self.land, self.run = archive, archive.land, archive.land.run
+    def __init__(self, descents: Descents) -> None:
+        self.descents, self.archive = descents, descents.archive
+        self.land, self.run = descents.land, descents.run
         dim = self.run.dim
         # Finding neighbours gets slower with each dimension, and tells less.
         self.capacity = 2 ** max(11 if dim <= 20 else 8, min(18, 24 - 2 * dim))
         #: `due` is the size of the sample at which a point is next considered as a start. One
         #: that was passed over, or whose descent left its basin, would otherwise hide that basin.
         self.X, (self.F, self._due) = np.empty((0, dim)), np.empty((2, 0))
-        self._unused = np.empty(0, bool)
         self._drawn, self._shift = 0, self.run.rng.random(dim)
 
     def __len__(self) -> int:
@@ -39,7 +56,23 @@ class Sample:
     def spacing(self) -> float:
         return float(max(len(self), 1) ** (-1 / self.run.dim))
 
-    def grow(self, n: int) -> Stage[None]:
+    def explore(self) -> Stage[None]:
+        """Enlarge the sample by half, and descend from the starts that it then shows."""
+        run, land, descents = self.run, self.land, self.descents
+        size = max(len(self) // 2, _FIRST_SAMPLE * run.dim)
+        size = int(min(size, max(run.remaining / 3, 8)))
+        yield from self._grow(size)
+        if not land.probed and self.F.min() < np.inf:
+            yield from land.measure_noise(Point(self.X[self.F.argmin()], self.F.min()))
+        affordable = math.ceil(_MULTISTART * size / descents.cost)
+        # Where only the best minima count, the higher starts can wait.
+        starts = yield from self._starts(affordable if self.archive.global_only else len(self))
+        yield from descents.descend(starts)
+        if not self.archive.global_only and self.spacing > _SPARSE:
+            spare = math.ceil(_MULTISTART * size / descents.cost) - len(starts.F)
+            yield from descents.descend((yield from self._remote_starts(max(spare, 0))))
+
+    def _grow(self, n: int) -> Stage[None]:
         """Add about n points: most spread evenly, and some around the known minima."""
         run, n, first = self.run, min(n, self.capacity // 2), not self._drawn
         around = self._around_minima(n // 4)
@@ -54,7 +87,6 @@ class Sample:
         old = slice(len(self) * (len(self) + len(F) <= self.capacity))
         self.X, self.F = np.vstack([self.X[old], X]), np.append(self.F[old], F)
         self._due = np.append(self._due[old], np.where(np.inf > F, 0, np.inf))
-        self._unused = np.append(self._unused[old], np.ones(len(F), bool))
         values = objective if self.run.constrained else self.F
         if len(values := values[np.abs(values) < self.land.invalid]):
             lower = values[values < values.max()]
@@ -91,19 +123,13 @@ class Sample:
         distance = 2 * gap[picks] * np.exp(-rng.exponential(rng.choice([1, 1, 1, 5], n)))
         return X[picks] + distance[:, None] * self.land.directions(n)
 
-    def remote_starts(self, n: int) -> Starts:
-        """Up to n unused points: of a few at random, each the furthest from the known minima."""
-        rows = self.run.rng.permutation(np.flatnonzero(self._unused & (np.inf > self.F)))
-        rows = rows[: max(min(n, len(rows) // _TOURNAMENT), 0) * _TOURNAMENT].reshape(
-            -1, _TOURNAMENT
-        )
-        if len(self.archive) and len(rows):
-            room = self.archive.nearest(self.X[rows.ravel()])[0].reshape(rows.shape)
-            rows = np.take_along_axis(rows, room.argmax(axis=1)[:, None], axis=1)
-        self._unused[rows := rows[:, 0]] = False
-        return Starts(self.X[rows], self.F[rows], np.full(len(rows), 0.1))
+    def _remote_starts(self, n: int) -> Stage[Starts]:
+        """Of two random points, each is the further from the known minima."""
+        one, other = self.run.uniform(n), self.run.uniform(n)
+        X = np.where(self.archive.nearest(one)[0] > self.archive.nearest(other)[0], one, other)
+        return Starts(X, (yield from self.land.values(X)), np.full(n, 0.1)).lowest_first()
 
-    def topographical_starts(self, most: int) -> Stage[Starts]:
+    def _starts(self, most: int) -> Stage[Starts]:
         """The starts that are due, the lowest first."""
         land, known = self.land, len(self.archive)
         # Minima come first, so that they win ties.
