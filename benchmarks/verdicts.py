@@ -53,7 +53,7 @@ class Case:
         self.answer = rng.choice([-1, 1], dim) * (rng.uniform(0.5, 3, dim) + drawn["x offset"])
         rotation = np.linalg.qr(rng.standard_normal((dim, dim)))[0]
         self.transform = np.geomspace(1, drawn["condition"] ** 0.5, dim)[:, None] * rotation
-        self.normal = rotation.T @ rotation[:, 0]
+        self.normal = np.linalg.qr(rng.standard_normal((dim, dim)))[0][0]
         # The objective slopes outwards across whatever binds, so the answer meets the KKT rules.
         self.tilt = -self.normal * (drawn["constraint"] != "none")
         self.x0 = self._start(rng)

@@ -10,9 +10,7 @@ import many_workers
 import qframework as qf
 import real
 from bbob import FUNCTIONS, TARGETS
-from qframework_auto._minimize.region import best
-from qframework_solvers import Point, View
-from scores import Figure, Switch, skipped
+from scores import Figure, Row, Switch, skipped
 
 
 def share(error):
@@ -105,12 +103,6 @@ def by_a_deadline(function, seed):
     return many_workers.run("`auto`, asynchronous", 32, 1.0, function, seed)[0], 3200
 
 
-def nowhere(*args):
-    """The end of a restart that found nothing."""
-    [view] = (each for each in args if isinstance(each, View))
-    return Point(best(view).x, np.inf)
-
-
 _COARSE_CASES = [(function, lattice) for function in (1, 2, 8, 14) for lattice in (False, True)]
 FIGURES = {
     "BBOB 10-D, 100·D": Figure(partial(bbob, 100), FUNCTIONS, 10),
@@ -128,20 +120,23 @@ FIGURES = {
 }
 
 _IN = "qframework_auto._minimize."
-_START, _NOWHERE = skipped(lambda view, start: start), skipped(nowhere)
-_BEST, _COARSE = skipped(lambda view, *_: best(view)), "noise or a lattice from a start, 100·D"
-STAGES = {
-    "trust-region": Switch(_IN + "lead_by_models", _START, "G1-G24 from a start, 10·(D+1)"),
-    "wide-newton": Switch(_IN + "lead_by_newton", _START, "32 workers, 100 rounds"),
-    "first-descent": Switch(_IN + "_first_descent", _START, "BBOB 10-D, 100·D"),
-    "sweep-first": Switch(_IN + "sweeps_first", lambda view: False, "BBOB 10-D, 100·D"),
-    "axis-sweep": Switch(_IN + "axis_sweep", skipped(), "BBOB 10-D, 100·D"),
-    "model-search": Switch(_IN + "model_search", skipped(), _COARSE),
-    "nearby-cmaes": Switch(_IN + "_evolve_nearby", _BEST, _COARSE),
-    "sharing": Switch(_IN + "crawl._crawls", lambda lows: False, "trajectories, 30,000"),
-    "wide-runs": Switch(_IN + "searches.wide_run", _NOWHERE, "BBOB 10-D, 1,000·D"),
-    "narrow-runs": Switch(_IN + "searches.narrow_run", _NOWHERE, "BBOB 10-D, 10,000·D"),
-    "descents": Switch(_IN + "searches.random_descents", _NOWHERE, "clusters and rates, 1,000·D"),
-    "evolution": Switch(_IN + "searches._evolution", _NOWHERE, "trajectories, 30,000"),
+_COARSE = "noise or a lattice from a start, 100·D"
+_ROWS = {
+    "trust-region": "G1-G24 from a start, 10·(D+1)",
+    "descent": "BBOB 10-D, 100·D",
+    "sweep-first": "BBOB 10-D, 100·D",
+    "axis-sweep": "BBOB 10-D, 1,000·D",
+    "coarse-models": _COARSE,
+    "nearby-cmaes": _COARSE,
+    "first-descents": "BBOB 10-D, 100·D",
+    "wide-runs": "BBOB 10-D, 1,000·D",
+    "narrow-runs": "BBOB 10-D, 10,000·D",
+    "descents": "clusters and rates, 1,000·D",
+    "evolution": "trajectories, 30,000",
+}
+STAGES = {name: Row(name, figure) for name, figure in _ROWS.items()} | {
+    "wide-newton": Switch(
+        _IN + "opening.wide_newton", skipped(lambda view, start: start), "32 workers, 100 rounds"
+    ),
     "decades": Switch(_IN + "region._BY_DECADES", 0, "clusters and rates, 1,000·D"),
 }

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import qframework as qf
-from qframework_auto import _discrete, _minimize, _optima, _pareto
-from qframework_auto._minimize import few, noisy
+from qframework_auto import _minimize, _optima, _pareto
+from qframework_auto._minimize import noisy
 
 __all__ = ["Auto"]
 
@@ -33,6 +33,7 @@ class Auto(qf.Algorithm):
         tol=True,
         noisy=True,
         asynchronous=True,
+        endless=True,
     )
 
     global_only: bool = qf.setting(False, jobs=("find_optima",))
@@ -43,7 +44,7 @@ class Auto(qf.Algorithm):
         if run.noisy:
             return noisy.search(run)
         if run.job == "minimize":
-            return _best_point(run)
+            return _minimize.search(run)
         if not run.bounded:
             raise ValueError(f"{run.job} needs finite bounds on every variable. Give bounds.")
         if run.job == "find_optima":
@@ -52,11 +53,6 @@ class Auto(qf.Algorithm):
 
     def thin(self, F: qf.Array, size: int) -> qf.Indices:
         return _pareto.thin(F, size)
-
-
-def _best_point(run: qf.Run) -> qf.Search:
-    yield from few.lead(run)
-    return (yield from _discrete.search(run)) or (yield from _minimize.search(run))
 
 
 @qf.hookimpl

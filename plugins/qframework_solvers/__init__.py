@@ -32,6 +32,7 @@ from qframework_solvers._global.variation import (
 from qframework_solvers._local.bfgs import Curvature
 from qframework_solvers._local.bundle import bundle
 from qframework_solvers._local.descent import SQP, QuasiNewton, descend
+from qframework_solvers._local.minimum import confirm_minimum
 from qframework_solvers._local.newton import NewtonBatch
 from qframework_solvers._local.quasi_newton import quasi_newton
 from qframework_solvers._local.secants import earlier_curvature
@@ -43,6 +44,7 @@ from qframework_solvers._problem.differences import along_axes
 from qframework_solvers._problem.precision import along_a_line, measure_noise
 from qframework_solvers._problem.run_stage import run_stage
 from qframework_solvers._problem.scaling import measure_axes
+from qframework_solvers._problem.smoothness import has_slopes
 from qframework_solvers._problem.view import Point, View
 
 __all__ = [
@@ -83,8 +85,10 @@ __all__ = [
     "bayes",
     "bundle",
     "cmaes",
+    "confirm_minimum",
     "descend",
     "earlier_curvature",
+    "has_slopes",
     "measure_axes",
     "measure_noise",
     "noisy_search",

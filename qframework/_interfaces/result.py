@@ -119,6 +119,9 @@ class Result(OptimizeResult):  # type: ignore[misc]
         Which of the optima lie on a bound.
     success : bool
         A finite, feasible point was found, and the run came to a normal end, such as its budget.
+    converged : bool
+        A test confirmed that `x` is a local minimum. It is False for a front, and for a method
+        that makes no such test.
     status : int
         0: success. 1: every evaluation failed. 2: nothing was feasible. 3: the problem is
         unbounded. 4: interrupted, an error, or still running. 99: the callback stopped it.

@@ -231,6 +231,21 @@ class Run(ABC):
             Estimates of its inequalities and its equalities, if the run is constrained.
         """
 
+    def report_convergence(  # noqa: B027
+        self, value: float, accuracy: float, *, confirmed: bool = True
+    ) -> None:
+        """Say that the search has converged. It counts only while `value` is the run's best.
+
+        If the caller gave `tol` and the search then returns, the result's `stop` is "converged".
+
+        Parameters
+        ----------
+        value, accuracy : float
+            The value as the method received it, and by how much the best may differ from it.
+        confirmed : bool, default True
+            Whether a test has shown the point to be a minimum. This sets the result's `converged`.
+        """
+
     @abstractmethod
     def remark(self, sentence: str) -> None:
         """Add a sentence to the result's message, however the run ends. A repeat is ignored."""

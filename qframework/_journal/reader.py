@@ -20,6 +20,7 @@ from qframework._journal.identity import stored_plan
 from qframework._journal.legs import read_set, read_tolerance
 from qframework._journal.store import Store
 from qframework._loop.cache import Cache
+from qframework._loop.convergence import Convergence
 from qframework._loop.estimate import Estimate
 from qframework._loop.plan import Plan
 from qframework._loop.record import Record
@@ -113,6 +114,8 @@ def recount(store: Store, notes: dict[str, Any], plan: Plan) -> tuple[Record, in
     reader.count_into(record)
     record.nit = notes.get("state", {}).get("nit", 0)
     record.remarks = list(notes["state"].get("remarks", ()))
+    if convergence := notes["state"].get("convergence"):
+        record.convergence = Convergence(*convergence)
     if estimate := notes["state"].get("estimate"):
         record.estimate = Estimate.from_note(estimate)
     return record, reader.position

@@ -8,6 +8,7 @@ import numpy as np
 
 from qframework._interfaces.values import Values, concatenate, failed_like, layout, take
 from qframework._loop.bands import Bands
+from qframework._loop.convergence import Convergence
 from qframework._loop.estimate import Estimate
 from qframework._loop.memory import FOR_A_SEARCH, FOR_TOLERANCES, Memory, keys
 from qframework._loop.plan import Plan
@@ -41,6 +42,7 @@ class Record:
         self._best_batch: tuple[Values, int] | None = None
         #: In a noisy run, what stands in for that point in the answer.
         self.estimate: Estimate | None = None
+        self.convergence: Convergence | None = None
         #: Sentences that the method adds to the message.
         self.remarks: list[str] = []
         #: The remark that says so, if the equalities' band was widened for the present search.
@@ -72,6 +74,17 @@ class Record:
     def shape_unknown(self) -> bool:
         """Every evaluation has failed, and a method needs more than one number for each."""
         return self.like is None and (self.plan.constrained or self.plan.job == "pareto")
+
+    @property
+    def has_settled(self) -> bool:
+        """Whether the method said that it converged, and that still holds of the best point."""
+        if self.plan.noisy or self.plan.job == "pareto" or self.best_rank >= self.feasible_below:
+            return False
+        return self.convergence is not None and self.convergence.holds_at(self.best_rank)
+
+    @property
+    def converged(self) -> bool:
+        return self.has_settled and self.convergence is not None and self.convergence.confirmed
 
     @property
     def best_values(self) -> Values | None:

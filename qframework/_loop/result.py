@@ -64,6 +64,8 @@ def brief_result(record: Record, quick: bool = False) -> Result:
 def full_result(record: Record, stop: str, message: str | None, seconds: float) -> Result:
     plan, result = record.plan, brief_result(record)
     evaluated = record.best_x is not None
+    if stop == "finished" and plan.tol is not None and record.has_settled:
+        stop = "converged"
     status, message = _STATUS.get(stop, 0), message or _MESSAGES[stop]
     if stop == "budget" and plan.iteration and record.nfev % plan.iteration == 0:
         message = f"{message[:-1]}: maxiter counts {plan.iteration} of them as an iteration."
@@ -92,6 +94,7 @@ def full_result(record: Record, stop: str, message: str | None, seconds: float) 
     message = " ".join([message, *[remark(record.estimate)] * estimated, *record.remarks])
     result.update(
         success=status == 0,
+        converged=record.converged and stop != "unbounded",
         status=status,
         message=message,
         stop=stop,

@@ -8,6 +8,7 @@ import numpy as np
 from qframework._interfaces.run import Run
 from qframework._interfaces.values import Evaluated, Values
 from qframework._loop.bands import read_bands
+from qframework._loop.convergence import Convergence
 from qframework._loop.estimate import Estimate
 from qframework._loop.memory import keys
 from qframework._loop.ranking import as_minimised, violation
@@ -200,6 +201,11 @@ class LiveRun(Run):
         parts = [np.array(part, float).reshape(1, -1) for part in constraints or ()]
         if not self._is_copy:
             self._record.estimate = Estimate(self.snap(x), Values(F, *parts), float(standard_error))
+
+    def report_convergence(self, value: float, accuracy: float, *, confirmed: bool = True) -> None:
+        record, report = self._record, Convergence(float(value), float(accuracy), confirmed)
+        if report.holds_at(record.best_rank) and (confirmed or not record.converged):
+            record.convergence = report
 
     def remark(self, sentence: str) -> None:
         if sentence not in self._record.remarks:

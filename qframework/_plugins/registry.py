@@ -141,7 +141,7 @@ class Registry:
 
     def is_endless(self, method: Algorithm) -> bool:
         """Whether it is known to spend any budget that it is given."""
-        return method.capabilities.endless or self.is_default(method)
+        return method.capabilities.endless
 
     def find(self, kind: Kind, name: str, also_known: tuple[str, ...] = ()) -> Any:
         entries, key = self.entries[kind], name.lower()

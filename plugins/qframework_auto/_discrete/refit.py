@@ -6,10 +6,8 @@ import numpy as np
 
 import qframework as qf
 from qframework.stages import Stage, limited
-from qframework_auto._minimize.local import SPACING
-from qframework_auto._minimize.probes import is_smooth
 from qframework_auto._minimize.region import best, draw
-from qframework_solvers import Point, View, descend, quasi_newton, sqp
+from qframework_solvers import Point, View, descend, has_slopes, quasi_newton, sqp
 
 #: Gains below this share of the value keep no refit going.
 ROUGHLY = 1e-5
@@ -30,7 +28,7 @@ class Refits:
     def probe(self) -> Stage[None]:
         view = self._view
         start = yield from view.start(best(view))
-        self.smooth = yield from is_smooth(view, start, SPACING)
+        self.smooth = yield from has_slopes(view, start)
         if len(self._bits) == len(view.real) and len(off := self._off(start.x)):
             X = np.array([start.x, start.x])
             X[0, off], X[1, off] = 0, draw(view, 1)[0, off]
@@ -57,7 +55,7 @@ class Refits:
         """Descend from the best point, to every digit."""
         view, x = self._narrowed(best(self._view).x)
         start = yield from view.start(x if self.switched else best(view))
-        self.smooth = self.smooth or (yield from is_smooth(view, start, SPACING))
+        self.smooth = self.smooth or (yield from has_slopes(view, start))
         if self.smooth:
             yield from descend(view, start)
 

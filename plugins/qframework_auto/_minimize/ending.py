@@ -1,15 +1,14 @@
-"""When a search may end of its own accord, and what it checks before it says "converged"."""
+"""When a search may end of its own accord, and what it says then."""
+
+import itertools
 
 import numpy as np
 
 from qframework.stages import Stage, limited
 from qframework_auto._minimize.local import polish
-from qframework_auto._minimize.probes import is_kinked, try_other_scales
 from qframework_auto._minimize.region import any_region, best, draw, region
-from qframework_solvers import Point, View
+from qframework_solvers import Point, View, confirm_minimum, quasi_newton
 
-# A slow valley gains little at each step and much in all, so the last descent is finer than tol.
-_FINER = 1e-3
 # Evaluations per variable in which descents may look for a second minimum.
 _ONE_MINIMUM = 270
 # Without a box, so many other starts that find nothing lower are enough.
@@ -18,57 +17,179 @@ _WITHOUT_A_BOX = 4
 _FEW_MINIMA = 3
 # Evaluations per variable without a gain after which the restarts end, with a box and without.
 # More finds rarer minima. Each search that reaches the best value again shortens the wait.
-_PATIENCE = {True: 6000, False: 1000}
+_PATIENCE_IN_A_BOX, _PATIENCE_WITHOUT = 6000, 1000
+# In many variables, the test of a minimum may take this share of the descent's evaluations, or at
+# least so many. The descent goes on if the test gains so many times tol.
+_FOR_THE_TEST, _LEAST_FOR_THE_TEST, _FAR_FROM_DONE = 0.6, 12, 1e3
+
+_UNCONFIRMED = " But x could not be confirmed as a minimum"
 
 
-def settle(view: View, point: Point) -> Stage[Point]:
-    """Descend from the best point until neither a descent nor a move of another scale gains."""
-    fine = view.to_within(_FINER * view.tol)
-    known = point.converged and not view.tol and not is_lower(view, view.run.best_f, point.f)
-    while True:
-        start = best(view)
-        end = point if known else (yield from polish(fine, start))
-        yield from try_other_scales(view, end)
-        crawling = not end.converged and start.f - end.f > 1e-6 * abs(end.f) + 1e6 * view.floor
-        if not (crawling or is_lower(view, view.run.best_f, end.f)):
-            return end._replace(converged=end.converged and not (yield from is_kinked(view, end)))
-        known = False
+class Ending:
+    def __init__(self, view: View) -> None:
+        self._view, self._run = view, view.run
+        #: Why the search may end, for as long as it finds nothing lower than `_best`.
+        self._reason: str | None = None
+        #: The last real gain, when it came, and how many searches have reached it again.
+        self._best, self._gained_at, self._hits = Point(view.run.lower, np.inf), 0, 0
+        self._first_restart_at: int | None = None
+        self._has_run_wide = False
+
+    def is_lower(self, f: float, other: float) -> bool:
+        """Whether `f` belongs to a lower minimum than `other`, and not just to a finer copy."""
+        return other - f > max(self._view.accuracy(f), 1e-9 * abs(f))
+
+    def is_due(self) -> bool:
+        self._follow_the_best()
+        return self._reason is not None or self._view.known.requests >= self._view.size
+
+    def first_restart_at(self) -> int:
+        self._first_restart_at = self._first_restart_at or self._run.nfev
+        return self._first_restart_at
+
+    def may_count_minima(self) -> bool:
+        run = self._run
+        ends_by_itself = run.tol is not None or not run.has_limit
+        return ends_by_itself and not self._first_restart_at and self._view.is_confirmed(run.best_f)
+
+    def count_minima(self) -> Stage[None]:
+        """Descend from other starts. If they show few minima, the search may end."""
+        minima = _Minima(self._view, self)
+        if self._run.tol is None:
+            few = yield from minima.are_few()
+        else:  # the caller asks for an early end: in a box, one more start must agree
+            few = not self._run.bounded or ((yield from minima.descend()) and minima.count == 1)
+        self._follow_the_best()
+        if few and self._run.tol is None and (others := minima.descents - 1):
+            self._reason = f" Descents from other starts ({others} in all) found nothing lower."
+        elif few:
+            self._reason = ""
+
+    def note_wide_run(self, gained: bool) -> None:
+        self._has_run_wide = True
+        if self._run.tol is not None and not gained and self._view.feasible(self._run.best_f):
+            self._reason = ""
+
+    def note_restart(self, end: Point | None) -> None:
+        """`end` is that of a search which did not start from the best point."""
+        view, run = self._view, self._run
+        if not self._follow_the_best() and end is not None and view.feasible(end.f):
+            is_level = not self.is_lower(run.best_f, end.f)
+            self._hits += int(is_level or is_near(view, end, best(view)))
+        # Descents all stall alike at a wall or a ridge, so a population must have had its turn.
+        if run.has_limit or not self._has_run_wide:
+            return
+        idle = run.nfev - self._gained_at
+        patience = (_PATIENCE_IN_A_BOX if run.bounded else _PATIENCE_WITHOUT) * run.dim
+        if idle >= max(patience / (1 + min(self._hits, 9)), self._gained_at / (1 + self._hits)):
+            self._reason = f" The last {idle:,} evaluations of restarts found nothing lower."
+
+    def conclude(self) -> Stage[str]:
+        view, run = self._view, self._run
+        if self._reason is None:
+            yield from _visit_all(view)
+            run.report_convergence(run.best_f, 0)
+            return "Every point of the search space has been evaluated."
+        is_confirmed = view.is_confirmed(run.best_f)
+        doubt = "" if is_confirmed else f"{_UNCONFIRMED}, since the objective is not smooth there."
+        if run.tol is not None and view.feasible(run.best_f):
+            run.report_convergence(run.best_f, run.tol, confirmed=False)
+            return f"The values have converged to within tol.{self._reason}{doubt}"
+        if is_confirmed:
+            return f"The search has converged to a local minimum.{self._reason}"
+        return f"More search is unlikely to help.{self._reason}{doubt}"
+
+    def _follow_the_best(self) -> bool:
+        """Take note if the best point has gained, and return whether it has."""
+        if not self.is_lower(self._run.best_f, self._best.f):
+            return False
+        now = best(self._view)
+        if self._hits and not is_near(self._view, now, self._best):
+            self._hits = 0
+        self._best, self._gained_at, self._reason = now, self._run.nfev, None
+        return True
 
 
-def is_lower(view: View, f: float, other: float) -> bool:
-    """Whether `f` belongs to a lower minimum than `other`, and not just to a finer copy."""
-    noise = view.noise(np.array([f]))[0] if len(view.known.noise) else 0
-    return other - f > max(view.tol, 1e-9 * abs(f), 5 * noise, 1e6 * view.floor)
-
-
-class Minima:
+class _Minima:
     """The distinct minima that descents have ended in."""
 
-    def __init__(self, view: View, first: Point) -> None:
-        self._view, self.found, self.descents = view, [first], 1
+    def __init__(self, view: View, ending: Ending) -> None:
+        self._view, self._is_lower, self._found = view, ending.is_lower, [best(view)]
+        self.descents = 1
 
-    def holds(self, point: Point) -> bool:
-        view = self._view
-        return any(
-            not (is_lower(view, known.f, point.f) or is_lower(view, point.f, known.f))
-            or (point.f >= known.f and is_near(view, point, known))
-            for known in self.found
-        )
+    @property
+    def count(self) -> int:
+        return len(self._found)
+
+    def are_few(self) -> Stage[bool]:
+        run, first = self._view.run, self._found[0]
+        while not all_seen(self.count, self.descents):
+            # Without a box the caller's start is all that is known, and higher minima say little.
+            is_alone = not self._is_lower(run.best_f, first.f)
+            is_alone &= self.count == 1 or not run.bounded
+            if is_alone and not run.bounded and self.descents > _WITHOUT_A_BOX:
+                break
+            is_brief = is_alone and (self.descents > 1 or not run.bounded)
+            spent = run.nfev + 2 * run.dim if is_brief else 0
+            arrived = yield from limited(self.descend(), _ONE_MINIMUM * run.dim - spent)
+            if arrived is None and is_brief and not self._is_lower(run.best_f, first.f):
+                break
+            if self.count > _FEW_MINIMA or (not arrived and (run.bounded or not is_alone)):
+                return False
+        return True
 
     def descend(self) -> Stage[bool]:
         """From a random point. Returns False if it stalled, as on a kink or on noise."""
-        view = self._view.giving_up(lambda point, gain: self.holds(point))
+        view = self._view.giving_up(lambda point, gain: self._holds(point))
         within = any_region(view) if self.descents > 1 else region(view)
         start = yield from view.visit(draw(view, 1, within)[0])
         end = yield from polish(view, start)
         self.descents += 1
-        if self.holds(end) or not view.feasible(end.f):
+        if self._holds(end) or not view.feasible(end.f):
             return True
-        self.found += [end] * end.converged
+        if end.converged:
+            self._found.append(end)
         return end.converged
 
-    def are_all_seen(self) -> bool:
-        return all_seen(len(self.found), self.descents)
+    def _holds(self, point: Point) -> bool:
+        return any(
+            not self._is_lower(point.f, known.f)
+            and (not self._is_lower(known.f, point.f) or is_near(self._view, point, known))
+            for known in self._found
+        )
+
+
+def descend_to_tol(view: View) -> Stage[str | None]:
+    """Stop as L-BFGS-B does, once a step gains less than tol. Returns None if it stalls sooner.
+
+    There too tol is relative to the value. But it counts at most once for each variable, so that
+    a constant in the objective cannot end the run.
+    """
+    run, has_slowed = view.run, False
+
+    def tol_at(f: float) -> float:
+        return view.tol * min(max(abs(f), 1), run.dim)
+
+    def slows(point: Point, gain: float) -> bool:
+        nonlocal has_slowed
+        has_slowed = gain < 30 * tol_at(point.f)  # the descent expects ten times three steps' gain
+        return has_slowed
+
+    while True:
+        before = run.nfev
+        end = yield from quasi_newton(view.to_within(0).giving_up(slows), best(view))
+        tol = 10 * tol_at(end.f)
+        allowance = max(_FOR_THE_TEST * (run.nfev - before), _LEAST_FOR_THE_TEST)
+        yield from limited(confirm_minimum(view.to_within(tol), end), allowance)
+        if view.is_confirmed(run.best_f):
+            return "The values have converged to within tol."
+        if end.f - run.best_f < _FAR_FROM_DONE * tol and view.has_gradient:
+            if not (has_slowed or end.converged):
+                return None
+            run.report_convergence(run.best_f, tol, confirmed=False)
+            return f"A step now gains less than tol.{_UNCONFIRMED}: leave out tol to go on."
+        if not view.has_gradient:
+            return None
 
 
 def all_seen(w: int, n: int) -> bool:
@@ -83,49 +204,8 @@ def is_near(view: View, point: Point, other: Point, share: float = 1e-3) -> bool
     return bool((np.abs(view.between(other.x, point.x)) <= share * size).all())
 
 
-def count_minima(view: View, first: Point) -> Stage[str | None]:
-    """Descend from other starts. If they show few minima, say why the search may end."""
-    run, minima = view.run, Minima(view, first)
-    if run.tol is not None:  # the caller asks for an early end: in a box, one more start must agree
-        agrees = not run.bounded or ((yield from minima.descend()) and len(minima.found) == 1)
-        return "" if agrees else None
-    while not minima.are_all_seen():
-        # Without a box the caller's start is all that is known, and higher minima say little.
-        lower = is_lower(view, run.best_f, first.f)
-        alone = not lower and (len(minima.found) == 1 or not run.bounded)
-        allowance, brief = (
-            _ONE_MINIMUM * run.dim,
-            alone and (minima.descents > 1 or not run.bounded),
-        )
-        if alone and not run.bounded and minima.descents > _WITHOUT_A_BOX:
-            break
-        ended = yield from limited(minima.descend(), allowance - brief * (run.nfev + 2 * run.dim))
-        if ended is None and brief and not is_lower(view, run.best_f, first.f):
-            break
-        if len(minima.found) > _FEW_MINIMA or (not ended and (run.bounded or not alone)):
-            return None
-    count = minima.descents - 1
-    return f" Descents from other starts ({count} in all) found nothing lower." if count else ""
-
-
-class Patience:
-    """Whether the restarts have gone long enough without a gain."""
-
-    def __init__(self, view: View) -> None:
-        self._view, self._best, self._gained_at, self._hits = view, best(view), view.run.nfev, 0
-
-    def note(self, end: Point, searched: bool) -> None:
-        """Count the end of a search that did not start from the best point."""
-        view, now = self._view, best(self._view)
-        if is_lower(view, now.f, self._best.f):
-            self._hits = self._hits if is_near(view, now, self._best) else 0
-            self._best, self._gained_at = now, view.run.nfev
-        elif searched and view.feasible(end.f):
-            self._hits += not is_lower(view, now.f, end.f) or is_near(view, end, now)
-
-    def reason(self) -> str | None:
-        run = self._view.run
-        idle, wait = run.nfev - self._gained_at, _PATIENCE[run.bounded] / (1 + min(self._hits, 9))
-        if idle < max(wait * run.dim, self._gained_at / (1 + self._hits)):
-            return None
-        return f" The last {idle:,} evaluations of restarts found nothing lower."
+def _visit_all(view: View) -> Stage[None]:
+    limits = zip(view.run.lower, view.run.upper, strict=True)
+    points = itertools.product(*(np.arange(low + 0.5, high) for low, high in limits))
+    while batch := list(itertools.islice(points, 256)):
+        yield from view.values(np.array(batch))

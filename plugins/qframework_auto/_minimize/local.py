@@ -1,33 +1,42 @@
 """Which local search finishes a point, and when a descent takes over from CMA-ES."""
 
-import math
 from collections import deque
 
 import numpy as np
 
 import qframework as qf
 from qframework.stages import Stage
-from qframework_auto._minimize.probes import is_kinked, is_smooth
-from qframework_solvers import Point, Progress, View, cmaes, descend, pattern_search, sqp
+from qframework_solvers import (
+    Point,
+    Progress,
+    View,
+    cmaes,
+    descend,
+    has_slopes,
+    pattern_search,
+    sqp,
+)
 
-#: The first differences' share of a unit, and that for a rough objective under constraints.
-SPACING, _WIDE_SPACING = 1e-4, 1e-2
+# The first differences' share of a unit, and that for a rough objective under constraints.
+_SPACING, _WIDE_SPACING = 1e-4, 1e-2
 # Each of these moves of an integer costs a descent.
 _MOST_MOVES = 20
 # CMA-ES tries a descent when it has shrunk to this share of a unit, and after each further factor.
 _FIRST_TRY, _BETWEEN_TRIES = 0.01, 30
 
 
-def polish(
-    view: View, start: Point, spacing: float = SPACING, relief: float = math.inf
-) -> Stage[Point]:
-    """Descend in the integers, and by turns in the real variables if those have slopes."""
-    point = yield from pattern_search(view, start)
-    if not (yield from is_smooth(view, point, spacing, relief)):
-        # An equality leaves no other stage any room.
-        return (yield from sqp(view, point, None, _WIDE_SPACING)) if view.run.constrained else point
+def polish(view: View, start: Point, spacing: float = _SPACING) -> Stage[Point]:
+    """Descend in the integers, and in the real variables too if those have slopes."""
+    point = yield from view.start((yield from pattern_search(view, start)))
+    if (yield from has_slopes(view, point, spacing)):
+        return (yield from descend_in_all_variables(view, point, spacing))
+    # An equality leaves no other stage any room.
+    return (yield from sqp(view, point, None, _WIDE_SPACING)) if view.run.constrained else point
+
+
+def descend_in_all_variables(view: View, point: Point, spacing: float = _SPACING) -> Stage[Point]:
     while True:
-        settled = yield from descend(view, point, None, min(max(spacing, 1e-8), SPACING))
+        settled = yield from descend(view, point, None, min(max(spacing, 1e-8), _SPACING))
         point = yield from pattern_search(view, settled)
         if point is settled:
             break
@@ -76,7 +85,7 @@ def evolve(
             return None
         next_try = width / _BETWEEN_TRIES
         end = yield from polish(view, progress.best, 0.3 * width)
-        return end if end.converged and not (yield from is_kinked(view, end)) else None
+        return end if end.converged else None
 
     end = yield from cmaes(view, mean, deviations, max(size, view.run.workers // 2), interlude)
     unfinished = not end.converged and (view.run.constrained or view.run.integer.any())

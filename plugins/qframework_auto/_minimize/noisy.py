@@ -2,7 +2,7 @@
 
 import qframework as qf
 from qframework_auto._budget import total_evaluations
-from qframework_auto._minimize.few import MOST_EVALUATIONS, suits_a_process
+from qframework_auto._minimize.small_budget import MOST_EVALUATIONS, suits_a_process
 from qframework_solvers import Bayes, View, noisy_search
 
 

@@ -1,129 +1,138 @@
-"""Restarts of four kinds, which share the evaluations by how well each has done."""
+"""One turn of each kind of restart. Each returns 1 if it found a lower minimum, and else 0.
 
-import itertools
+CMA-ES with doubling populations between small, narrow runs is BIPOP (Hansen 2009). Descents from
+random points suit basins that no trend leads to, and differential evolution suits variables that
+are only loosely coupled.
+"""
+
 import math
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Iterator
 
 import qframework as qf
 from qframework.stages import Stage, side_by_side
-from qframework_auto._minimize import searches
-from qframework_auto._minimize.ending import Patience, is_near
-from qframework_auto._minimize.region import best, is_loose
-from qframework_solvers import Point, View
+from qframework_auto._minimize.ending import Ending, is_near
+from qframework_auto._minimize.local import evolve, polish
+from qframework_auto._minimize.region import any_region, best, draw
+from qframework_solvers import CMAState, Point, View, shade
 
-# A search that is still running counts as so many more evaluations per variable.
-_ADVANCE = 50
+# Populations stop growing at so many points, or coordinates.
+_LARGEST_POPULATION, _MOST_NUMBERS = 10_000, 2**20
+# A wide run takes at least so many times √D generations, so no larger one fits in the budget.
+_GENERATIONS = 50
+# Below so many evaluations per variable, differential evolution is planned to end in time. It then
+# takes this share of the budget, with one member for each so many of its evaluations.
+_FEW, _SHARE, _PER_MEMBER = 3000, 0.4, 250
 # Evaluations per variable before a population may give up: a wide sample says little of its end.
 _GRACE = 100
-# Evaluations per variable by which descents go first where one has just converged.
-_DESCENTS_CREDIT = 60
+# Evaluations per variable for descents to go first with, where one has just converged.
+_FIRST_DESCENTS = 60
 # A run of fewer evaluations per variable stalled where it began, and confirms nothing.
 _REAL_SEARCH = 15
 # A descent that comes within so many units of the best point, and is no lower, is in its basin.
 _SAME_BASIN = 0.02
 
 
-@dataclass
-class _Kind:
-    #: Makes one run, on a view that knows the value to beat.
-    start: Callable[[View], Stage[Point]]
-    #: Its share of the evaluations, beside the wide runs' 1. Doing as well as they earns 1 too.
-    share: float
-    #: Evaluations per variable. The initial value sets when its first turn comes.
-    spent: float
-    grace: float = 0
-    record: float = math.inf
-    running: int = 0
-
-
 class Restarts:
-    def __init__(self, view: View) -> None:
-        run = view.run
-        self._view, self._patience = view, Patience(view)
-        self._wide = _Kind(partial(searches.wide_run, searches.wide_sizes(run)), 1, 0, _GRACE)
-        self._descents = _Kind(searches.random_descents, 0.15, 10)
-        narrow = _Kind(searches.narrow_run, 0.3, 100)
-        if searches.fits_few_populations(view):
-            evolution = _Kind(searches.shrinking_evolution, 0.4, 100, 2 * _GRACE)
+    def __init__(self, view: View, ending: Ending) -> None:
+        self._view, self._run, self._ending, run = view, view.run, ending, view.run
+        # A search that goes on from earlier data begins with the population that it had reached.
+        age = max(len(run.evaluated.X) / (600 * run.dim), 1)
+        self._wide_sizes = _growing(4 * CMAState.usual_size(run.dim) * age**0.7, 2, run.dim)
+        self._evolution_sizes = _growing(20, 1.5, run.dim)
+        self._shrinks = run.budget < _FEW * run.dim and len(view.real) > 0 and not run.constrained
+
+    def evolution_share_and_wait(self) -> tuple[float, float]:
+        if self._run.constrained:
+            return 0.5, 0
+        return (0.4, 250) if self._shrinks else (0.1, 3000)
+
+    def descents_have_worked(self) -> bool:
+        run = self._run
+        return self._view.is_confirmed(run.best_f) and not self._ending.is_due()
+
+    def first_descents(self) -> Stage[None]:
+        run = self._run
+        for _ in range(_FIRST_DESCENTS):
+            if run.nfev < self._ending.first_restart_at() + _FIRST_DESCENTS * run.dim:
+                yield from self.descents()
+
+    def wide_run(self) -> Stage[float]:
+        view, run, (low, high) = self._view, self._run, any_region(self._view)
+        fits = max(run.remaining / (_GENERATIONS * run.dim**0.5), CMAState.usual_size(run.dim))
+        mean, size = draw(view, 1, (low, high))[0], int(min(next(self._wide_sizes), fits))
+        gain = yield from self._race(lambda v: evolve(v, mean, 0.2 * (high - low), size), _GRACE)
+        self._ending.note_wide_run(gained=gain > 0)
+        return gain
+
+    def narrow_run(self) -> Stage[float]:
+        view, rng, (low, high) = self._view, self._run.rng, any_region(self._view)
+        size = int(CMAState.usual_size(view.run.dim) * 3 ** rng.random())
+        is_elsewhere = rng.random() < 0.7
+        if is_elsewhere:
+            mean, spread = draw(view, 1, (low, high))[0], 10 ** rng.uniform(-3, -1.7)
         else:
-            sizes = searches.growing(20, 1.5, run.dim)
-            evolution = _Kind(partial(searches.differential_evolution, sizes), 0.1, 300)
-        if run.x0 is not None and is_loose(view):  # as in a fit, where no trend spans the region
-            self._descents.share, self._descents.spent = 1, -300
-        if run.constrained:  # only the descents see the constraints' own values
-            self._descents.share, self._descents.spent = 1, -300
-            evolution.share, evolution.spent = 0.5, 0
-        self._evolution, self._kinds = evolution, (self._wide, narrow, evolution, self._descents)
-        self._latest = math.inf
-        self._reason: str | None = None
+            mean, spread = best(view).x, 10 ** rng.uniform(-2.5, -1)
+        deviations = spread * (high - low)
+        return self._race(lambda v: evolve(v, mean, deviations, size), 0, is_elsewhere)
 
-    def after(self, first: Point) -> None:
-        """Take note of the first descent. If it converged, more descents come first."""
-        self._descents.record = min(self._descents.record, first.f)
-        if first.converged:
-            self._descents.spent = min(self._descents.spent, -_DESCENTS_CREDIT)
+    def evolution(self) -> Stage[float]:
+        run, size, evaluations = self._run, next(self._evolution_sizes), math.inf
+        if self._shrinks:
+            evaluations = max(min(_SHARE * run.budget, 0.95 * run.remaining), 1)
+            size = max(int(evaluations / _PER_MEMBER), 20)
 
-    def run(self, ahead: Iterable[Stage[object]] = ()) -> Stage[str | None]:
-        """Go on until there is a reason to end, which is returned, or few points are left.
+        def search(view: View) -> Stage[Point]:
+            X = draw(view, size, any_region(view))
+            end = yield from shade(view, X, evaluations=evaluations)
+            is_worth_polishing = run.constrained or not view.gives_up(end)
+            return (yield from polish(view, end)) if is_worth_polishing else end
 
-        The stages `ahead` go first. With several workers, restarts fill those that they leave idle.
-        """
-        self._reason, turns = None, itertools.chain(ahead, self._turns())
-        for turn in turns:
-            if self._view.run.workers > 1:
-                yield from side_by_side(self._view.run, itertools.chain([turn], turns), width=1)
-            else:
-                yield from turn
-        return self._reason
+        return self._race(search, 2 * _GRACE if self._shrinks else 0)
 
-    def turn(self) -> Stage[None]:
-        """One run of the kind that is furthest behind its share."""
-        return self._turn(min(self._kinds, key=self._queue))
+    def descents(self) -> Stage[float]:
+        """They share their batches in pairs, so that a line search leaves no worker idle."""
+        run = self._run
 
-    def evolution_turn(self) -> Stage[None]:
-        return self._turn(self._evolution)
+        def one(view: View) -> Stage[Point]:
+            start = yield from view.visit(draw(view, 1, any_region(view))[0])
+            return (yield from polish(view, start))
 
-    def _turns(self) -> Iterator[Stage[None]]:
-        while self._reason is None and self._view.known.requests < self._view.size:
-            yield self.turn()
+        def pair(view: View) -> Stage[Point]:
+            count = 2 if len(view.real) and not run.constrained else 1
+            ends = yield from side_by_side(run, [one(view) for _ in range(count)])
+            return min(ends, key=lambda end: end.f)
 
-    def _queue(self, kind: _Kind) -> float:
-        # Descents are so cheap that they need not match the luckiest of the wide runs.
-        view, bar = self._view, self._latest if kind is self._descents else self._wide.record
-        earned = view.feasible(max(bar, kind.record)) and not view.gains(kind.record, bar)
-        return (kind.spent + _ADVANCE * kind.running) / (1 if earned else kind.share)
-
-    def _turn(self, kind: _Kind) -> Stage[None]:
-        view, run = self._view, self._view.run
-        rival, before = best(view), kind.spent
-        kind.running += 1
-        end = yield from kind.start(self._racing(kind, rival))
-        kind.running -= 1
-        self._patience.note(end, searched=kind.spent >= before + _REAL_SEARCH)
-        kind.spent, kind.record = max(kind.spent, before + 10), min(kind.record, end.f)
-        if kind is self._wide:
-            self._latest = end.f
-            if run.tol is not None and view.feasible(rival.f) and not view.gains(rival.f, end.f):
-                self._reason = ""
-        # Descents all stall alike at a wall or a ridge, so a population must have had its turn.
-        if self._reason is None and not run.has_limit and self._wide.spent > 0:
-            self._reason = self._patience.reason()
-
-    def _racing(self, kind: _Kind, rival: Point) -> View:
-        """A view that charges `kind` for each batch, and gives up if it cannot beat `rival`."""
-        view, run, before = self._view, self._view.run, kind.spent
-        is_hopeless = view.against(rival.f).gives_up
         # Without a budget, descents must arrive, since arrivals are what ends the run.
-        turns_back = kind is self._descents and run.has_limit
+        return self._race(pair, 0, turns_back=run.has_limit)
 
-        def charge(X: qf.Array, _: qf.Array) -> None:
-            kind.spent += len(X) / run.dim
+    def _race(
+        self,
+        search: Callable[[View], Stage[Point]],
+        grace: float,
+        is_independent: bool = True,
+        turns_back: bool = False,
+    ) -> Stage[float]:
+        """Run a search that gives up, after its `grace`, once it cannot beat the best point."""
+        view, rival, spent = self._view, best(self._view), 0.0
+        is_hopeless = view.against(rival.f).gives_up
+
+        def count(X: qf.Array, _: qf.Array) -> None:
+            nonlocal spent
+            spent += len(X) / view.run.dim
 
         def gives_up(point: Point, gain: float) -> bool:
             if turns_back and point.f >= rival.f and is_near(view, point, rival, _SAME_BASIN):
                 return True
-            return (not gain or kind.spent >= before + kind.grace) and is_hopeless(point, gain)
+            return (not gain or spent >= grace) and is_hopeless(point, gain)
 
-        return view.giving_up(gives_up).observed(charge)
+        self._ending.first_restart_at()
+        end = yield from search(view.giving_up(gives_up).observed(count))
+        self._ending.note_restart(end if is_independent and spent >= _REAL_SEARCH else None)
+        return float(self._ending.is_lower(end.f, rival.f))
+
+
+def _growing(size: float, factor: float, dim: int) -> Iterator[int]:
+    largest = max(size, min(_MOST_NUMBERS / dim, _LARGEST_POPULATION))
+    while True:
+        yield int(size)
+        size = min(size * factor, largest)

@@ -1,23 +1,21 @@
-"""Local descent to a minimum that a fresh start confirms, and the two methods that do just that."""
+"""Local descent to a confirmed minimum, and the two methods that do just that."""
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass
-from typing import TypeAlias
-
-import numpy as np
 
 import qframework as qf
 from qframework.stages import Stage
 from qframework_solvers._local.bfgs import Curvature
+from qframework_solvers._local.minimum import Solver, confirm_minimum
 from qframework_solvers._local.quasi_newton import quasi_newton
 from qframework_solvers._local.sqp import MOST_VARIABLES, sqp
-from qframework_solvers._problem.precision import measure_noise
-from qframework_solvers._problem.scaling import SPACING
+from qframework_solvers._problem.knowledge import SPACING
 from qframework_solvers._problem.view import Point, View
 
-_Solver: TypeAlias = Callable[[View, Point, Curvature | None, float], Stage[Point]]
-# More follow a long valley further, and waste more on a kink.
-_ATTEMPTS = 8
+# A slow valley gains little at each step and much in all, so a descent is this much finer than tol.
+_FINER = 1e-3
+# More tests follow a long valley further, and waste more on a kink.
+_MOST_TESTS = 8
 
 
 def descend(
@@ -25,12 +23,9 @@ def descend(
     start: Point | qf.Array,
     curvature: Curvature | None = None,
     spacing: float = SPACING,
-    solver: _Solver | None = None,
+    solver: Solver | None = None,
 ) -> Stage[Point]:
-    """Descend, and start afresh from the end until that gains nothing.
-
-    A stale Hessian, wrong units, noise or a wrong gradient can each stall a descent. So a fresh
-    start measures the units again, and one that gains nothing checks the other two.
+    """Descend, and test the end by `confirm_minimum`. If that finds a lower point, test again.
 
     Parameters
     ----------
@@ -42,7 +37,7 @@ def descend(
     Returns
     -------
     Point
-        The end. It is `converged` only if a fresh start gained nothing.
+        The end. It is `converged` only if it passed the test.
 
     Examples
     --------
@@ -50,38 +45,16 @@ def descend(
     True
     """
     solver = solver or (sqp if view.run.constrained else quasi_newton)
-    point, measured = (yield from view.start(start)), False
-    assert point.row is not None
-    # A constraint near zero still has the rounding of its terms, which its first value hints at.
-    sizes = np.abs(np.nan_to_num(point.row, posinf=0, neginf=0))
-    rounding = np.append(0, 1e-14 * sizes[1:])
-    for attempt in range(_ATTEMPTS if len(view.real) else 0):
-        before = point
-        point = yield from solver(view, point, None if attempt else curvature, spacing)
-        if view.gives_up(point) or point.f == float("inf"):
+    start = yield from view.start(start)
+    point = yield from solver(view.to_within(_FINER * view.tol), start, curvature, spacing)
+    for _ in range(_MOST_TESTS if len(view.real) else 0):
+        if view.gives_up(point) or point.f == math.inf:
             return point
-        assert point.row is not None
-        noise = view.noise(point.row)[0]
-        gained = view.gains(before.f - 3 * noise, point.f)
-        if attempt and before.converged and not gained:
-            point = point._replace(converged=True)
-        if gained and (not attempt or (point.converged and (measured or view.has_gradient))):
-            continue
-        if view.has_gradient and not (point.converged or gained):
-            view.known.gradient = False
-            checked = yield from descend(view, point, solver=solver)
-            view.known.gradient = not view.gains(point.f, checked.f)
-            return checked
-        if measured or view.has_gradient:
-            return point._replace(converged=point.converged and not gained)
-        assert point.row is not None
-        measured, errors = True, view.noise(point.row) + 1e-15 * abs(point.row) + rounding
-        errors[0] += view.floor
-        yield from measure_noise(view, point)
-        now = view.noise(point.row)
-        if not ((now > 3 * errors).any() or now[0] < noise / 10 or (gained and point.converged)):
-            return point._replace(converged=point.converged and not gained)
-    return point._replace(converged=False)
+        tested = point
+        point = yield from confirm_minimum(view, tested, solver)
+        if point.converged or not tested.f - point.f > view.accuracy(point.f):
+            return point
+    return point
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -122,7 +95,7 @@ class SQP(qf.Algorithm):
         return _search(run, sqp)
 
 
-def _search(run: qf.Run, solver: _Solver) -> qf.Search:
+def _search(run: qf.Run, solver: Solver) -> qf.Search:
     view = View(run)
     start = yield from view.visit(run.initial_points(1)[0])
     while start.f == float("inf") and run.bounded:

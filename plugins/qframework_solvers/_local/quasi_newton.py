@@ -16,7 +16,10 @@ from qframework_solvers._local.line_search import Trial, line_search
 from qframework_solvers._local.projection import project
 from qframework_solvers._numerics import EPS, MOST_DENSE
 from qframework_solvers._problem.differences import along_columns
-from qframework_solvers._problem.scaling import SPACING, measure_axes
+from qframework_solvers._problem.knowledge import SPACING
+from qframework_solvers._problem.precision import measure_noise
+from qframework_solvers._problem.probes import is_led_by_gradients
+from qframework_solvers._problem.scaling import measure_axes
 from qframework_solvers._problem.view import Point, View
 
 # BFGS soon corrects steps that are too long, but not those too short, so it starts with long ones.
@@ -26,6 +29,8 @@ _BOLDNESS = 30
 _PATIENCE = 10
 # A line search goes no further than so many units.
 _LONGEST = 1e3
+# A step that is cut to this share of the model's suggests that noise spoils the differences.
+_MISLED = 0.03
 # A descent of this many more steps than variables is in a curved valley. Fewer probes for linear
 # variables where BFGS was about to finish, and more crawls for longer.
 _SLOW = 8
@@ -63,7 +68,7 @@ def quasi_newton(
     point = yield from view.start(start, gradient=True)
     if not len(view.real) or not view.feasible(point.f):
         return point
-    noise = float(view.noise(np.append(point.f, point.row[1:]))[0]) if point.row is not None else 0
+    noise = _noise_at(view, point)
     curvature = curvature or Curvature()
     with contextlib.suppress(np.linalg.LinAlgError):
         model = yield from _first_model(view, point, curvature, spacing, noise)
@@ -86,6 +91,7 @@ def quasi_newton(
             if step:
                 (point, gradient), failures = step.found, max(failures - 0.25, 0)
                 trail.append(point.f)
+                noise = _noise_at(view, point) if gradient is not None else noise
                 recent = max(trail[-4] - point.f, -slope) if len(trail) > 3 else math.inf
                 if view.gives_up(point, _PATIENCE * recent):
                     break
@@ -93,10 +99,18 @@ def quasi_newton(
                 failures += 1
                 if failures >= 3 or view.has_gradient:
                     return point._replace(converged=-slope < 100 * max(view.negligible(f), noise))
+            is_misled = not step or (steps > 2 and step.t < _MISLED)
+            if is_misled and not (view.has_gradient or len(view.known.noise)):
+                noise = yield from measure_noise(view, point)
             # After a failure the differences are to blame, so they become central and wider.
             h = _probe_length(point.f, f - point.f or -slope * 300**failures, noise)
             yield from model.learn(point, step.t if step else 0, gradient, h, failures > 0.9)
     return point
+
+
+def _noise_at(view: View, at: Point) -> float:
+    assert at.row is not None
+    return float(view.noise(at.row)[0])
 
 
 def _first_model(
@@ -123,7 +137,8 @@ def _first_model(
     if not slopes.any():
         return None
     shares = 1 / np.sqrt(np.maximum(bends, 1e-12 * bends.max() + 1e-300))
-    if len(axes) > MOST_DENSE:
+    # A full matrix pays in the last digits, which a run with tol does not ask for.
+    if len(axes) > MOST_DENSE or (view.run.tol and is_led_by_gradients(view)):
         return LimitedMemory(view, at.x, units * shares, slopes * units * shares)
     # The axes' curvatures say little about a rotated function, so they get half of their say.
     lengths = units * np.sqrt(_BOLDNESS * shares) * np.sqrt(np.median(shares))

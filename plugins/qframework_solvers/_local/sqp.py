@@ -17,8 +17,9 @@ from qframework_solvers._numerics import EPS
 from qframework_solvers._numerics.qp import independent, nearest
 from qframework_solvers._problem.constraints import StandardForm
 from qframework_solvers._problem.differences import along_axes
+from qframework_solvers._problem.knowledge import SPACING
 from qframework_solvers._problem.precision import measure_noise
-from qframework_solvers._problem.scaling import SPACING, measure_axes
+from qframework_solvers._problem.scaling import measure_axes
 from qframework_solvers._problem.view import Point, View
 
 #: Z is a matrix of the variables.
@@ -87,6 +88,8 @@ def sqp(
         calm = calm + 1 if short or abs(slope) <= slight else 0
         trial, best = yield from _search(model, step, weights, slope, best)
         if trial is None and not calm and spacing == _FORWARD:  # the differences may be too coarse
+            if not len(view.known.noise):
+                yield from measure_noise(view, point)
             point, spacing = (yield from view.start(point, gradient=True)), _CENTRAL
             J = yield from _jacobian(view, point, J, spacing)
             continue
@@ -185,6 +188,8 @@ def _search(
         point = yield from view.visit(model.at.x + model.Z @ p)
         assert point.row is not None
         best, value = min(best, point, key=_value), model.merit(form.values(point.row), weights)
+        if form.beyond_a_wall(point.row[None]):
+            value = math.inf
         return Trial(t, value, value <= merit + 0.01 * t * min(slope, 0), (point, p))  # Eq. 18.28
 
     def trial_at(t: float) -> Stage[Trial[tuple[Point, qf.Array]]]:
@@ -252,13 +257,6 @@ def _jacobian(view: View, at: Point, old: qf.Array, spacing: float) -> Stage[qf.
     J = np.zeros_like(old)
     J[:, view.real] = found.slopes.T
     J[0] = J[0] if given is None else given
-    lost = ((J == 0) & (old != 0)).sum(axis=1) > (old != 0).sum(axis=1) / 2
-    if lost.any() and not len(view.known.noise):  # the values may have too few digits to differ
-        yield from measure_noise(view, at)
-        if len(view.known.noise):
-            return (
-                yield from _jacobian(view, (yield from view.start(at, gradient=True)), old, spacing)
-            )
     return J
 
 

@@ -28,6 +28,8 @@ _POOR, _GOOD = 0.1, 0.7
 _SHRINK, _SHRINK_MORE = 0.85, 0.7
 # Differences are the better tool below this radius, relative to x.
 _FINEST = 1e-9
+# An integer is moved as a number if it has so many values, and down to this radius.
+_FEWEST_VALUES, _FINEST_INTEGER = 5, 0.3
 # The last evaluations are kept for becoming feasible.
 _RESTORING = 3
 # It ends after so many steps in a row that promise nothing. Beside a wall, each step follows
@@ -46,6 +48,7 @@ def trust_region(
     radius: float | None = None,
     accuracy: float = 0.0,
     curvature: Curvature | None = None,
+    relaxed: bool = False,
 ) -> Stage[Point]:
     """Descend in the real variables by quadratic models of the objective and the constraints.
 
@@ -66,6 +69,8 @@ def trust_region(
         It ends once the models' minimum is within so many units.
     curvature : Curvature, optional
         Receives the objective's last Hessian, if that is positive definite.
+    relaxed : bool, default False
+        Move the integers too, as if they were real, until the steps are too short to change one.
 
     Returns
     -------
@@ -81,13 +86,19 @@ def trust_region(
     >>> run_stage(lambda view, start: trust_region(view, start, 10), bowl, [2, 2]).x.round(2)
     array([ 1., -1.])
     """
+    run = view.run
+    if relaxed:
+        numbers = run.integer & ~run.unordered & (run.width >= _FEWEST_VALUES)
+        for keys in run.orderings:
+            numbers[keys] = False
+        view = view.relaxing(np.flatnonzero(numbers))
     at = yield from view.start(start)
     assert at.row is not None
     if not (len(view.real) and np.isfinite(at.row).all()):
         return at
     units, search = view.units(at.x), None
     shares = radius or np.where(units < view.run.width, _OF_A_SIZE, _OF_A_RANGE)
-    lengths = (shares * units)[view.real]
+    lengths = np.maximum(shares * units, run.integer)[view.real]
     wall = Wall(view, view.real, lengths.copy())
     X, table, lengths = yield from _first_points(view, at, lengths)
     X, table = np.vstack([at.x, X]), np.vstack([at.row, table])
@@ -96,8 +107,9 @@ def trust_region(
     with contextlib.suppress(np.linalg.LinAlgError):  # the values overflow, or too many fail
         worked = np.isfinite(table).all(axis=1)
         search = _Search(view, at, Models(view, X[worked], table[worked], lengths), wall)
-        wall.add(X, search.form.beyond_a_wall(table))
-        yield from limited(search.steps(accuracy * units), evaluations)
+        wall.add(X, beyond := search.form.beyond_a_wall(table))
+        if not beyond[0]:
+            yield from limited(search.steps(accuracy * units), evaluations)
         if curvature is not None:
             curvature.factor = search.models.factor()
     return at if search is None else search.at
@@ -122,7 +134,7 @@ class _Search:
             problem = self._subproblem()
             step = self._walled(problem).solve(self.radius, step)
             promise = -math.inf if step is None else self._promise(problem, step)
-            slight = view.negligible(problem.c[0])
+            slight = view.negligible(problem.c[0]) + self._noise()
             if step is None or not promise > slight:
                 yield from self._stay(step, is_idle=promise >= -slight)
                 continue
@@ -132,6 +144,10 @@ class _Search:
             models.reshape(step.directions, step.curvatures)
             gain = yield from self._try(self.at.x + move)
             yield from self._resize(gain / promise, length)
+
+    def _noise(self) -> float:
+        assert self.at.row is not None
+        return float(self.view.noise(self.at.row)[0]) / 10
 
     def _stay(self, step: Step | None, is_idle: bool) -> Stage[None]:
         """The models promise nothing, so look closer."""
@@ -167,6 +183,9 @@ class _Search:
     def _has_room(self, accuracy: qf.Array) -> bool:
         reach = self.radius * np.abs(self.models.B).max(axis=1)
         finest = np.maximum(_FINEST * (np.abs(self.at.x) + self._sizes), accuracy / 3)
+        integers = reach[self.view.run.integer]
+        if 0 < integers.max(initial=0) < _FINEST_INTEGER:
+            return False
         return reach.max() < 1e100 and (reach > finest).any()
 
     def _subproblem(self) -> Subproblem:
@@ -258,9 +277,13 @@ def _first_points(
         second = np.where(np.minimum(x - view.lower, view.upper - x)[axes] < lengths, 2, -1)
         for side, h in enumerate([lengths, second * lengths]):
             X[todo, side, axes[todo]] = (x[axes] + h * view.inward(x)[axes])[todo]
-        table[todo] = (yield from view.table(X[todo].reshape(-1, len(x)))).reshape(len(todo), 2, -1)
+        batch = view.run.snap(X[todo].reshape(-1, len(x)))
+        table[todo] = (yield from view.table(batch)).reshape(len(todo), 2, -1)
+        X[todo] = batch.reshape(len(todo), 2, -1)
         worked, rises = np.isfinite(table).all(axis=2), np.abs(table[..., 0] - at.row[0])
         usual = max(abs(at.row[0]), rises[worked].min(initial=math.inf)) or math.inf
-        if not len(todo := np.flatnonzero(~(worked & (rises <= WILD * usual)).all(axis=1))):
+        is_wild = np.any(np.logical_and(worked, rises > WILD * usual), axis=1)
+        todo = np.flatnonzero(is_wild | ~np.any(worked, axis=1))  # one failed side is just a wall
+        if not len(todo):
             break
     return X.reshape(-1, len(x)), table.reshape(2 * len(axes), -1), lengths

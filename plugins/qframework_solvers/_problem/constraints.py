@@ -26,7 +26,7 @@ class StandardForm:
         self._view, run = view, view.run
         self._split = 1 + (0 if run.raw.G is None else run.raw.G.shape[1])
         G, H = np.arange(1, self._split), np.arange(self._split, len(at.row))
-        self._verdicts = 1 + np.flatnonzero(view.known.two_valued if run.constrained else [])
+        self._verdicts = 1 + np.flatnonzero(view.known.two_valued)
         G, H = np.setdiff1d(G, self._verdicts), np.setdiff1d(H, self._verdicts)
         slack, band = map(float, run.constraint_tol) if run.constraint_tol_given else (0.0, 0.0)
         one, other = _opposites(at.row[G] - slack, J[G] * view.units(at.x))

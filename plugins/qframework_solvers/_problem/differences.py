@@ -87,10 +87,10 @@ def along_columns(view: View, at: Point, Z: qf.Array, h: float, central: bool) -
     hs = np.minimum(h, _FARTHEST / (np.abs(directions / units).max(axis=1) + 1e-300))
     steps = hs[:, None] * directions
     if not central:
-        slopes = ((yield from view.values(x + steps)) - at.f) / hs - hs / 2
+        slopes = ((yield from view.probe(x + steps)) - at.f) / hs - hs / 2
     if central or not np.isfinite(slopes).all():
         ratio = np.where(np.arange(len(hs)) < one_way, 2.0, -1.0)
-        rises = (yield from view.values(x + np.vstack([steps, ratio[:, None] * steps]))) - at.f
+        rises = (yield from view.probe(x + np.vstack([steps, ratio[:, None] * steps]))) - at.f
         slopes = parabolas(rises[: len(hs)], rises[len(hs) :], ratio).slopes / hs
     return slopes if basis is None else np.linalg.solve(basis.T, slopes)
 

@@ -9,11 +9,17 @@ import numpy as np
 
 import qframework as qf
 from qframework.stages import Stage
+from qframework_solvers._numerics import EPS
+from qframework_solvers._problem.knowledge import SPACING
 from qframework_solvers._problem.view import Point, View
 
-# In units. The shortest that shows a change at most steps is used.
-_SPACINGS = (1e-10, 1e-7, 1e-5, 1e-3)
-_ORDER = 4
+# Differences should be so many times the noise, but they go no further than this share of a unit.
+_CLEARANCE, _WIDEST_SPACING = 1e3, 1e-2
+# Third differences above this share of the first ones are reason to measure the noise.
+_SUSPECT = 1e-4
+# In units. The shortest that shows so many changes in value is used.
+_SPACINGS = (1e-10, 1e-7, 1e-5, 1e-3, 3e-3)
+_ORDER, _CHANGES = 4, 2
 
 
 def along_a_line(view: View, at: Point, spacing: float, n: int) -> Stage[tuple[qf.Array, float]]:
@@ -44,6 +50,28 @@ def along_a_line(view: View, at: Point, spacing: float, n: int) -> Stage[tuple[q
     step = spacing * view.inward(x) * run.rng.uniform(0.2, 1, len(x)) * ~run.integer
     table = yield from view.table(x + np.arange(1, n + 1)[:, None] * (step * view.units(x)))
     return table, math.sqrt(step @ step)
+
+
+def line_through(view: View, at: Point, spacing: float) -> Stage[tuple[qf.Array, float]]:
+    """`along_a_line` for four steps that the noise allows, with the point's own row first."""
+    assert at.row is not None
+    table, length = yield from along_a_line(view, at, max(spacing, view.known.least_spacing), 4)
+    table = np.vstack([at.row, table])
+    view.known.has_plateaus |= bool((table[1:, 0] == table[:-1, 0]).any() and spacing >= SPACING)
+    return table, length
+
+
+def check_for_noise(view: View, at: Point, line: qf.Array, spacing: float) -> Stage[None]:
+    """Measure the noise if a `line_through` the point is uneven, as few digits make it."""
+    assert at.row is not None
+    view.known.noise_checked = bool(np.isfinite(line).all())
+    steps, jitter = (np.abs(np.diff(line, order, axis=0)).max(axis=0) for order in (1, 3))
+    uneven = jitter > _SUSPECT * steps + 1e3 * EPS * np.abs(at.row)
+    uneven[1:] &= ~view.known.two_valued
+    if view.known.noise_checked and uneven.any():
+        yield from measure_noise(view, at)
+        share = (view.noise(at.row)[uneven] / steps[uneven]).max()
+        view.known.least_spacing = min(_CLEARANCE * share * spacing, _WIDEST_SPACING)
 
 
 def measure_noise(view: View, at: Point, points: int = 7) -> Stage[float]:
@@ -78,14 +106,17 @@ def measure_noise(view: View, at: Point, points: int = 7) -> Stage[float]:
             continue
         if noise is None or waiting is None:
             noise, level, waiting, row = 0 * F[0], F[0], np.ones(F.shape[1], bool), table[0]
-        resolved = waiting & ((np.diff(F, axis=0) != 0).mean(axis=0) > 0.6)
+            waiting[F.shape[1] - len(view.known.two_valued) :] = ~view.known.two_valued
+        steps = np.abs(np.diff(F, axis=0))
+        resolved = waiting & (np.count_nonzero(steps, axis=0) >= _CHANGES)
         high = np.abs(np.diff(F, _ORDER, axis=0))  # Eq. 2.5
         deviation = np.hypot.reduce(high) / math.sqrt(len(high) * math.comb(2 * _ORDER, _ORDER))
-        resolved &= (deviation > 0) | (spacing == _SPACINGS[0])  # stairs can be hit evenly
+        if spacing > _SPACINGS[0]:  # the values form stairs, which equal steps can hit evenly
+            resolved &= deviation > 1e-6 * steps.max(axis=0)
         noise[resolved], waiting = deviation[resolved], waiting & ~resolved
         if not waiting.any():
             break
     if noise is None or level is None or row is None:
         return 0.0
-    view.known.noise, view.known.noise_level = noise, level
+    view.known.noise, view.known.noise_level, view.known.noise_checked = noise, level, True
     return float(view.noise(row)[0])

@@ -11,10 +11,10 @@ import qframework as qf
 from qframework.stages import Stage
 from qframework_solvers._numerics import EPS, Mask
 from qframework_solvers._problem.differences import Derivatives, along_axes
+from qframework_solvers._problem.knowledge import SPACING
+from qframework_solvers._problem.precision import check_for_noise, line_through
 from qframework_solvers._problem.view import Point, View
 
-#: The first differences are this share of a unit apart.
-SPACING = 1e-4
 # Each round changes a probe's length so many times at most. More rounds reach further, at two
 # evaluations each for a variable that has no effect or a kink.
 _FACTOR, _ROUNDS = 100.0, 8
@@ -30,6 +30,8 @@ _CLIFF = 1e6
 _SUSPECT, _JITTER = 1e4, 1e-7 * np.sqrt([2, 3, 5, 7, 11])
 # Such rounding is at least so many times as rough far away as it is nearby.
 _CALM = 30
+# A variable that has no effect at a smaller unit is tried at this one next.
+_ROUNDED_ZERO = 1e-3
 # exp() of this is still far from the limits of floating point.
 _EXPONENT = 500
 
@@ -54,8 +56,19 @@ def measure_axes(view: View, at: Point, spacing: float = SPACING) -> Stage[Deriv
     >>> run_stage(measure_axes, lambda x: (1e-9 * x[0] - 1) ** 2, [1.0]).slopes.round(12)
     array([[-2.e-09]])
     """
+    known = view.known
+    found = yield from _measure(view, at, max(spacing, known.least_spacing))
+    if not known.noise_checked:  # only now, as wrong units would pass for noise
+        line, _ = yield from line_through(view, at, spacing)
+        yield from check_for_noise(view, at, line, spacing)
+        if known.least_spacing > spacing:
+            return (yield from _measure(view, at, known.least_spacing))
+    return found
+
+
+def _measure(view: View, at: Point, spacing: float) -> Stage[Derivatives]:
     assert at.row is not None
-    axes, known = view.real, view.known
+    axes = view.real
     error = np.maximum(100 * EPS * np.abs(at.row), 10 * view.noise(at.row)) + 1e-300
     guess = view.units(at.x)[axes]
     found = yield from along_axes(view, at, axes, spacing * guess)
@@ -64,9 +77,9 @@ def measure_axes(view: View, at: Point, spacing: float = SPACING) -> Stage[Deriv
     units = np.where(h < spacing * units, np.minimum(units, _FACTOR**2 * h), units)
     units = np.fmin(units, _largest(view, at, found))
     changed = units != guess
-    known.units[axes[changed]], known.anchor[axes[changed]] = units[changed], at.x[axes[changed]]
+    view.known.set_units(axes[changed], units[changed], at.x)
     found.curvatures[np.isnan(found.curvatures)] = 0
-    view.set_floor(at, np.where(kinked, 0, found.curvatures[:, 0]))
+    view.set_floor(at, *(np.where(kinked, 0, part[:, 0]) for part in found))
     return found
 
 
@@ -114,7 +127,10 @@ def _lengthen(
         rows, growth = rows[width[rows] > 0], growth[width[rows] > 0]
         if not len(rows):
             break
-        units[rows] = np.minimum(growth * units[rows], width[rows])
+        # A start such as 1e-17 is more likely a rounded zero than a hint at the size.
+        is_silent = ~(found.slopes[rows].any(axis=1) | found.curvatures[rows].any(axis=1))
+        longer = np.maximum(growth * units[rows], np.where(is_silent, _ROUNDED_ZERO, 0))
+        units[rows] = np.minimum(longer, width[rows])
         wider = yield from along_axes(view, at, view.real[rows], spacing * units[rows])
         found.slopes[rows], found.curvatures[rows] = wider
     for row in np.flatnonzero(units >= _SUSPECT * first):
@@ -154,7 +170,7 @@ def _fence_if_it_cancels(
 def _falls_steeply(view: View, at: Point, found: Derivatives, units: qf.Array) -> bool:
     """Whether a move along one axis promises to remove much of the objective's value."""
     assert at.row is not None
-    if view.run.constrained and view.known.floor_level < np.inf:
+    if view.run.constrained and view.known.has_floor:
         return False
     slopes, curvatures = found.slopes[:, 0], np.abs(found.curvatures[:, 0])
     room = np.where(slopes > 0, (at.x - view.lower)[view.real], (view.upper - at.x)[view.real])

@@ -1,0 +1,146 @@
+"""The one test of a minimum: a fresh descent from beside the point must come back to it.
+
+The test takes nothing from the search that found the point. It measures each variable's scale and
+curvature itself, and checks the caller's gradient on the way. A descent that cannot see the way
+down, as in a narrow valley, cannot find the way back either.
+"""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+import qframework as qf
+from qframework.stages import Stage
+from qframework_solvers._local.bfgs import Curvature
+from qframework_solvers._local.quasi_newton import quasi_newton
+from qframework_solvers._local.sqp import sqp
+from qframework_solvers._numerics import EPS, MOST_DENSE
+from qframework_solvers._problem.knowledge import SPACING
+from qframework_solvers._problem.precision import measure_noise
+from qframework_solvers._problem.probes import Probes, is_led_by_gradients, probe_variables
+from qframework_solvers._problem.smoothness import is_kinked
+from qframework_solvers._problem.view import Point, View
+
+Solver: TypeAlias = Callable[[View, Point, Curvature | None, float], Stage[Point]]
+
+# The fresh descent starts where the value is so many times the accuracy above the point's, and
+# counts gains down to this share of `tol`.
+_RISE, _FINER = 30, 1e-5
+# With a gradient in many variables, a caller's tol asks for a brief test: one descent, to this.
+_BRIEFLY_FINER = 1e-2
+# It has come back if it ends within this share of the way that it was moved.
+_BACK = 0.03
+# If it ends level with the point but elsewhere, two more start so many times further along.
+_FURTHER = 30
+# A test that narrowly fails is tried again with a coarser accuracy, of at most so many times the
+# view's floor. That is what moving x by the root of the rounding error does.
+_MOST_TRIES, _COARSEST = 3, 1e9
+
+
+def confirm_minimum(view: View, at: Point, solver: Solver | None = None) -> Stage[Point]:
+    """Test whether a point is a minimum in the real variables, to within `view.accuracy`.
+
+    If it is, and is the run's best, then the result says `converged`. A kink or a wall at the
+    point fails the test, since descents can stall anywhere along one.
+
+    Parameters
+    ----------
+    view : View
+    at : Point
+    solver : callable, optional
+        The descent: `sqp` if there are constraints, and otherwise `quasi_newton`.
+
+    Returns
+    -------
+    Point
+        The lowest point that the test saw. It is `converged` if the test was passed.
+
+    Examples
+    --------
+    >>> [run_stage(confirm_minimum, lambda x: x @ x + 1, [x]).converged for x in (0.0, 0.1)]
+    [True, False]
+    """
+    solver = solver or (sqp if view.run.constrained else quasi_newton)
+    at, has_measured = (yield from view.start(at)), False
+    assert at.row is not None
+    if not view.feasible(at.f):
+        return (yield from solver(view, at, None, SPACING))._replace(converged=False)
+    if (view.noise(at.row) > 1e3 * EPS * np.abs(at.row)).any() and len(view.known.noise):
+        has_measured = True  # the errors may be others here than where they were found
+        yield from measure_noise(view, at)
+    for _ in range(_MOST_TRIES):
+        test = _Test(view, at, solver)
+        end = yield from test.run()
+        coarsest = max(view.accuracy(end.f), _COARSEST * view.floor, 1e-10 * abs(end.f))
+        if end.converged or at.f - end.f > coarsest:
+            return end
+        # The test may have asked for more digits than the objective has.
+        at, before = end, view.accuracy(end.f)
+        if not has_measured:
+            has_measured = True
+            yield from measure_noise(view, at)
+        view = view.to_within(max(view.tol, min(10 * test.miss, coarsest)))
+        if not view.accuracy(at.f) > 2 * before:
+            break
+    return at
+
+
+class _Test:
+    def __init__(self, view: View, at: Point, solver: Solver) -> None:
+        self._view, self._at, self._solver = view, at, solver
+        self._lowest, self._accuracy = at, view.accuracy(at.f)
+        self._is_brief = bool(view.run.tol) and is_led_by_gradients(view)
+        #: By how much the last descent ended above or below the point.
+        self.miss = 0.0
+
+    def run(self) -> Stage[Point]:
+        view, run = self._view, self._view.run
+        at = self._at = yield from view.start(self._at, gradient=True)
+        assert at.row is not None
+        probes = yield from probe_variables(view, at, _RISE * view.accuracy(at.row[0]))
+        if probes is None:  # a plateau looks the same as a minimum
+            return at
+        self._accuracy = view.accuracy(at.row[0])
+        step = np.zeros(run.dim)
+        step[view.real] = probes.steps * run.rng.uniform(0.5, 1, len(view.real))
+        step *= run.rng.choice([-1, 1], run.dim)
+        step = np.where(run.clip(at.x + step) == at.x + step, step, -step)
+        drift = yield from self._restart(step, probes)
+        if drift is None:
+            return self._lowest
+        for side in (_FURTHER, -_FURTHER) if drift.any() and not self._is_brief else ():
+            if (yield from self._restart(side * drift, probes)) is None:
+                return self._lowest
+        if (yield from is_kinked(view, at, step)):
+            return self._lowest
+        view.report_minimum(at.f, self._accuracy)
+        return self._lowest._replace(converged=True)
+
+    def _restart(self, step: qf.Array, probes: Probes) -> Stage[qf.Array | None]:
+        """How far from the point the descent ends: zero if it came back, None if not level."""
+        view, at, lengths = self._view, self._at, probes.steps + 1e-300
+        near = _BACK * np.linalg.norm(step[view.real] / lengths)
+
+        def is_back(point: Point, gain: float = 0.0) -> bool:
+            distance = np.linalg.norm(view.between(at.x, point.x)[view.real] / lengths)
+            return bool(distance <= near and abs(point.f - at.f) <= self._accuracy)
+
+        curvature = Curvature()
+        if (
+            probes.curvatures is not None
+            and len(lengths) <= MOST_DENSE
+            and not view.run.constrained
+        ):
+            curvature.factor = np.eye(len(step))[:, view.real] / np.sqrt(probes.curvatures)
+        start = yield from view.visit(at.x + step)
+        finer = view.to_within((_BRIEFLY_FINER if self._is_brief else _FINER) * view.tol).giving_up(
+            is_back
+        )
+        end = yield from self._solver(finer, start, curvature, SPACING)
+        if end.f < self._lowest.f:
+            self._lowest = end._replace(converged=False)
+        self.miss = abs(end.f - at.f)
+        if not (view.feasible(end.f) and self.miss <= self._accuracy):
+            return None
+        return 0 * step if is_back(end) else view.between(at.x, end.x)

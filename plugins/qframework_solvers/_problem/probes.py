@@ -1,0 +1,130 @@
+"""Steps along each variable that raise the objective by a wanted amount, measured afresh.
+
+The same probes show whether the caller's gradient is right.
+"""
+
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+import qframework as qf
+from qframework.stages import Stage
+from qframework_solvers._problem.differences import along_axes
+from qframework_solvers._problem.knowledge import SPACING
+from qframework_solvers._problem.precision import measure_noise
+from qframework_solvers._problem.scaling import measure_axes
+from qframework_solvers._problem.view import Point, View
+
+# From so many variables on, a gradient stands in for the probes along each of them.
+_MANY_VARIABLES = 40
+# Each round changes a probe's length so many times at most.
+_FACTOR, _ROUNDS = 100.0, 10
+# A unit is at least so many times the step that first changes the objective noticeably.
+_STEPS_PER_UNIT = 30
+# Where a bound or a constraint holds a variable on a slope, it may rise so many times as much.
+_ON_A_SLOPE = 1e5
+_WRONG_GRADIENT = (
+    "jac disagrees with the objective's own values, so finite differences took its place. "
+    "Check jac, for example with scipy.optimize.check_grad."
+)
+
+
+class Probes(NamedTuple):
+    #: For each real variable: the step, and the second derivative if it is known.
+    steps: qf.Array
+    curvatures: qf.Array | None
+
+
+def is_led_by_gradients(view: View) -> bool:
+    return view.has_gradient and len(view.real) >= _MANY_VARIABLES and not view.run.constrained
+
+
+def probe_variables(view: View, at: Point, rise: float) -> Stage[Probes | None]:
+    """None if no variable has any effect. Units that prove wrong are corrected."""
+    if is_led_by_gradients(view):
+        probes = yield from _by_gradients(view, at, rise)
+        if view.has_gradient:
+            return probes
+    return (yield from _by_values(view, at, rise))
+
+
+def _by_values(view: View, at: Point, rise: float) -> Stage[Probes | None]:
+    axes, given = view.real, view.gradient(at.x)
+    found = yield from measure_axes(view, at)
+    if not (found.slopes.any() or found.curvatures.any()):
+        return None
+    units = view.units(at.x)[axes]
+    h = max(SPACING, view.known.least_spacing) * units
+    slopes, curvatures = found.slopes[:, 0], np.abs(found.curvatures[:, 0])
+    if given is not None:
+        slack = np.maximum(np.abs(slopes), np.abs(given[axes])) / 2 + curvatures * h + rise / h
+        if (doubted := np.abs(slopes - given[axes]) > slack).any():
+            closer = yield from along_axes(view, at, axes[doubted], h[doubted] / _FACTOR)
+            doubt = np.abs(closer.slopes[:, 0] - slopes[doubted])
+            if (np.abs(slopes - given[axes])[doubted] > _FACTOR * doubt).any():
+                _drop_gradient(view)
+    for _ in range(_ROUNDS):
+        changes = np.abs(slopes) * h + curvatures * h * h / 2
+        short = (changes > 0) & (changes < rise) & (h < view.run.width[axes] / 4)
+        if not short.any():
+            break
+        h[short] *= np.minimum(np.sqrt(4 * rise / changes[short]), _FACTOR)
+        longer = yield from along_axes(view, at, axes[short], h[short])
+        slopes[short] = longer.slopes[:, 0]
+        curvatures[short] = np.abs(np.nan_to_num(longer.curvatures[:, 0]))
+    least_units = np.minimum(_STEPS_PER_UNIT * h, view.run.width[axes])
+    too_small = units < least_units
+    view.known.set_units(axes[too_small], least_units[too_small], at.x)
+    rise = max(rise, 30 * view.accuracy(at.f))  # the floor is known only now
+    steps = np.minimum(h, np.sqrt(2 * rise / (curvatures + 1e-300)))
+    steps = np.minimum(steps, _ON_A_SLOPE * rise / (np.abs(slopes) + 1e-300))
+    return Probes(steps, np.maximum(curvatures, (np.abs(slopes) + rise / h) / h))
+
+
+def _by_gradients(view: View, at: Point, rise: float) -> Stage[Probes | None]:
+    """Equilibrates the Hessian from its products with random steps (Bradley and Murray 2011)."""
+    axes, given = view.real, view.gradient(at.x)
+    if given is None:
+        _drop_gradient(view)
+        return None
+    units = view.units(at.x)[axes]
+    h, signs = SPACING * units, view.run.rng.choice([-1, 1], len(axes))
+    signs = np.where(
+        np.minimum(at.x - view.lower, view.upper - at.x)[axes] > h, signs, view.inward(at.x)[axes]
+    )
+    for _ in range(_ROUNDS):
+        x = at.x.copy()
+        x[axes] += signs * h
+        there = yield from view.visit(x)
+        if (other := view.gradient(there.x)) is None:
+            h /= _FACTOR
+            continue
+        changes = (np.abs(given) + np.abs(other - given))[axes] * h
+        if not changes.any():
+            return None
+        usual = np.median(changes[changes > 0])
+        factors = np.sqrt(usual / np.where(changes > 0, changes, usual))
+        if not (np.abs(np.log(factors)) > np.log(_FACTOR)).any():
+            break
+        h = np.minimum(h * factors.clip(_FACTOR**-2, _FACTOR**2), view.run.width[axes] / 4)
+        view.known.set_units(axes, h / SPACING, at.x)
+    else:
+        return None
+    expected = (given + other) @ view.between(at.x, there.x) / 2  # the trapezoidal rule
+    misfit = (
+        abs(there.f - at.f - expected) - np.abs(other - given)[axes] @ h / 2 - abs(expected) / 2
+    )
+    if misfit > view.accuracy(at.f):
+        yield from measure_noise(view, at)
+    if misfit > view.accuracy(at.f):
+        _drop_gradient(view)
+    view.set_floor(at, given[axes], (other - given)[axes] / h)
+    rise = max(rise, 30 * view.accuracy(at.f))
+    return Probes(h * np.sqrt(rise / changes.sum()), None)
+
+
+def _drop_gradient(view: View) -> None:
+    view.known.gradient = False
+    view.run.remark(_WRONG_GRADIENT)
+    warnings.warn(_WRONG_GRADIENT, UserWarning, stacklevel=1)
