@@ -6,7 +6,9 @@ import pytest
 from qframework_solvers._numerics.quadratic import (
     Basis,
     Quadratic,
+    fit_secants,
     from_stencil,
+    least_change,
     least_squares,
     ridge_regression,
     stencil,
@@ -83,3 +85,41 @@ def test_a_stencil_recovers_an_exact_quadratic_in_units_of_its_steps(ratio):
     model = from_stencil(rises, 3, ratio)
     assert model.g == pytest.approx(steps @ G)
     np.testing.assert_allclose(model.H, steps @ H @ steps.mT)
+
+
+def test_secants_recover_a_quadratic_from_scattered_points_and_their_close_probes():
+    # Four points alone could not fix ten coefficients.
+    P = np.vstack([x + 1e-6 * np.eye(4, 3, -1) for x in POINTS[:4]])
+    P = np.vstack([P, P[:1]])
+    model = fit_secants(P, exact(P)[:, None])
+    for found, expected in zip(model, (7, G, H), strict=True):
+        assert found[0] == pytest.approx(expected, abs=1e-5)
+
+
+def test_secants_keep_the_given_curvature_where_no_point_tells_otherwise():
+    flat = POINTS * [1, 1, 0]
+    model = fit_secants(flat, exact(flat)[:, None], curvature=5)
+    assert model.H[0] == pytest.approx(np.array([[4, 1, 0], [1, 3, 0], [0, 0, 5]]), abs=1e-6)
+
+
+def test_secants_trust_near_points_more_than_far_ones():
+    P = np.vstack([np.zeros(3), 0.01 * POINTS, POINTS[:5]])
+    model = fit_secants(P, (exact(P) + (P**3).sum(axis=1))[:, None])
+    assert model.H[0] == pytest.approx(H, abs=0.3)
+
+
+def test_least_changes_converge_to_an_exact_quadratic():
+    P = POINTS[np.linalg.norm(POINTS, axis=1).argsort()]
+    hessian = np.zeros((3, 3))
+    for error in (0.1, 3e-3, 1e-4):  # each fit puts a little down to the remainder
+        change = least_change(P, exact(P, 0, G, H - hessian)[:, None])
+        hessian += change.H[0]
+        assert hessian == pytest.approx(H, abs=error)
+        assert change.g[0] == pytest.approx(G, abs=error)
+
+
+def test_least_change_leaves_at_zero_the_mixed_terms_that_axes_cannot_show():
+    P = np.vstack([np.eye(3), -np.eye(3)])
+    model = least_change(P, exact(P, 0)[:, None])
+    assert model.g[0] == pytest.approx(G)
+    assert model.H[0] == pytest.approx(np.diag(H.diagonal()), abs=0.01)

@@ -234,6 +234,8 @@ class NewtonBatch:
             axes[walled] = np.eye(h.shape[1])
             h[walled] = lengths(np.diagonal(self.hessian[rows], axis1=1, axis2=2))[walled]
             self.order[rows[walled & self.measured[rows] & (self.order[rows] == _CENTRAL)]] = _FULL
+        # Probes that can shrink no further would give the same Hessian twice, even on a kink.
+        self.measured[rows[(h <= shortest).any(axis=1)]] = False
         return axes, np.where(above < h, -h, h), np.where(room < h, 2.0, -1.0)
 
     def _adopt(self, rows: qf.Indices, g: qf.Array, H: qf.Array) -> None:

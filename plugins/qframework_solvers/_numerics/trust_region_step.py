@@ -164,4 +164,7 @@ class Subproblem:
         if not curvatures.max() > 1e-140:  # the objective is constant
             curvatures[:] = 1
         curvatures = np.maximum(curvatures, 1e-5 * pull + 1e-12 * curvatures.max())
+        # With the true slope across them at the step's end, needless constraints are released.
+        end = normal - along @ (slope @ along / curvatures[: len(tangential)])
+        slope += across @ (end @ L @ across - crosswise * (normal @ across))
         return np.hstack([along, across]) / np.sqrt(curvatures), slope, share, multipliers
