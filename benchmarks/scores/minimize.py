@@ -93,6 +93,28 @@ def real_digits(name, seed):
     return -np.log10(np.clip(abs(result.fun / problem.optimum - 1), 1e-6, 1)) / 6, result.nfev
 
 
+_TIMES = np.linspace(0, 3, 30)
+_FITS = {
+    "decays": (lambda p: p[::2] @ np.exp(-np.outer(p[1::2], _TIMES)), [3, 0.6, 1, 3]),
+    "Vogel": (lambda p: p[0] * np.exp(p[1] / (280 + 40 * _TIMES - p[2])), [0.02, 1800, 130]),
+    "power": (lambda p: p[0] * (_TIMES + p[1]) ** -p[2], [80, 4, 1.5]),
+    "Meyer": (lambda p: p[0] * np.exp(p[1] / (50 + 25 * _TIMES + p[2])), [0.0056, 6181, 345]),
+}
+
+
+def curve_fit(name, seed):
+    """The digits of exact data that a fit explains, of eight, from a start 30% off."""
+    model, truth = _FITS[name]
+    data, rng = model(np.array(truth)), np.random.default_rng(seed)
+    x0 = truth * rng.lognormal(0, 0.3, len(truth))
+    with np.errstate(all="ignore"):
+        result = qf.minimize(
+            lambda p: np.sum((model(p) - data) ** 2), x0, max_evals=100 * len(x0), seed=seed
+        )
+    misfit = np.sqrt(result.fun / (data @ data))
+    return -np.log10(np.clip(misfit, 1e-8, 1)) / 8, result.nfev
+
+
 def trajectory(name, seed):
     """A logarithm of the cost, so 0.3 more is half the fuel, or twice Gtoc1's reward."""
     result = qf.minimize(real.load(f"gtop:{name}"), max_evals=30_000, seed=seed)
@@ -115,6 +137,7 @@ FIGURES = {
     "G1-G24 solved in 3,000": Figure(constrained, range(1, 25), 4),
     "G1-G24 from a start, 10·(D+1)": Figure(from_a_start, range(1, 25), 2),
     "clusters and rates, 1,000·D": Figure(real_digits, ("lj7", "lj13", "morse7", "pinene"), 12),
+    "curve fits from a start, 100·D": Figure(curve_fit, list(_FITS), 8),
     "trajectories, 30,000": Figure(trajectory, real.GTOP, 3),
     "32 workers, 100 rounds": Figure(by_a_deadline, (3, 8, 10, 14, 17, 21), 3),
 }
@@ -137,6 +160,11 @@ _ROWS = {
 STAGES = {name: Row(name, figure) for name, figure in _ROWS.items()} | {
     "wide-newton": Switch(
         _IN + "opening.wide_newton", skipped(lambda view, start: start), "32 workers, 100 rounds"
+    ),
+    "projection": Switch(
+        "qframework_solvers._local.quasi_newton.project",
+        skipped(),
+        "curve fits from a start, 100·D",
     ),
     "decades": Switch(_IN + "region._BY_DECADES", 0, "clusters and rates, 1,000·D"),
 }

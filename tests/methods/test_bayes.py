@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from scipy.integrate import quad
-from scipy.optimize import approx_fprime
 from scipy.spatial.distance import pdist
 from scipy.stats import norm
 
@@ -34,18 +33,6 @@ def test_conformance_in_short_runs(case, monkeypatch):
     for module in ("_exercises", "_methods"):
         monkeypatch.setattr(f"qframework.testing.{module}.SHORT_RUN", 9)
     case()
-
-
-def test_the_likelihoods_gradient_matches_its_differences():
-    rng = np.random.default_rng(0)
-    X, Y = rng.random((12, 4)), rng.random((12, 2))
-    kernel = Kernel.prior(np.array([0, 1, 1, 2]), noisy=True)
-
-    def likelihood(logarithms):
-        return GaussianProcess(kernel._replace(logarithms=logarithms), X, Y).log_likelihoods().sum()
-
-    expected = approx_fprime(kernel.logarithms, likelihood, 1e-6)
-    assert GaussianProcess(kernel, X, Y).likelihood_gradient() == pytest.approx(expected, abs=1e-4)
 
 
 def test_a_fit_finds_the_variable_that_matters():

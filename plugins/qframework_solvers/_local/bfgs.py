@@ -12,8 +12,7 @@ import numpy as np
 
 import qframework as qf
 from qframework.stages import Stage
-from qframework_solvers._numerics.bfgs import two_loop_recursion
-from qframework_solvers._numerics.bfgs import updated as updated
+from qframework_solvers._numerics.bfgs import two_loop_recursion, updated
 from qframework_solvers._numerics.qp import nearest
 from qframework_solvers._problem.differences import along_axes, along_columns
 from qframework_solvers._problem.view import Point, View

@@ -123,7 +123,7 @@ class NewtonBatch:
         trial = self.X.copy()
         trial[:, view.real] += step * self._width
         step = view.between(self.X, view.run.clip(trial))[:, view.real] / self._width
-        F = yield from view.values(trial)
+        F = yield from view.probe(trial)
         self._judge(trial, F, step, interior)
 
     def _judge(self, trial: qf.Array, F: qf.Array, step: qf.Array, interior: Mask) -> None:
@@ -200,7 +200,7 @@ class NewtonBatch:
         X = np.repeat(self.X[rows], wanted.sum(axis=1), axis=0)
         X[:, self._view.real] += offsets[wanted] * self._width
         rises = np.zeros(wanted.shape)
-        rises[wanted] = yield from self._view.values(X)
+        rises[wanted] = yield from self._view.probe(X)
         np.subtract(rises, self.F[rows, None], out=rises, where=wanted)
         broken = ~(np.abs(rises).max(axis=1) < 1e250) | ~rises.any(axis=1)
         self.lowest[rows] = np.where(broken, -np.inf, self.F[rows] + rises.min(axis=1))

@@ -52,7 +52,7 @@ def _long_steps(view: View, x: qf.Array) -> qf.Array:
 
 def _parabolas(view: View, at: Point, steps: qf.Array) -> Stage[qf.Array]:
     """The second difference along each step, or zero where the values are no convex parabola."""
-    F = yield from view.values(at.x + np.vstack([k * steps for k in (1, 2, 3)]))
+    F = yield from view.probe(at.x + np.vstack([k * steps for k in (1, 2, 3)]))
     F = np.vstack([np.full(len(steps), at.f), F.reshape(3, -1)])
     bend, third = np.diff(F, 2, axis=0)[0], np.abs(np.diff(F, 3, axis=0)[0])
     return np.where(third + 10 * EPS * np.abs(F).max(axis=0) < _EXACT * bend, bend, 0)
@@ -73,8 +73,9 @@ class Projected(View):
     def visit(self, x: qf.Array) -> Stage[Point]:
         x = self.run.snap(x[None])[0]
         steps = np.diag(_long_steps(self, x))[self._linear]
-        F = yield from self.values(np.vstack([x, x + stencil(steps)]))
-        here = Point(x, F[0], row=F[:1])
+        X = np.vstack([x, x + stencil(steps)])
+        F = yield from self.probe(X)
+        here = Point(X[0], F[0], row=F[:1])
         if not np.isfinite(F).all():
             return here
         _, g, H = from_stencil(F[1:] - F[0], len(steps))

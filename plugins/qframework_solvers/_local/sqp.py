@@ -11,9 +11,10 @@ import numpy as np
 
 import qframework as qf
 from qframework.stages import Stage
-from qframework_solvers._local.bfgs import Curvature, updated
+from qframework_solvers._local.bfgs import Curvature
 from qframework_solvers._local.line_search import Trial, line_search
 from qframework_solvers._numerics import EPS
+from qframework_solvers._numerics.bfgs import updated
 from qframework_solvers._numerics.qp import independent, nearest
 from qframework_solvers._problem.constraints import StandardForm
 from qframework_solvers._problem.differences import along_axes
