@@ -27,7 +27,8 @@ CACHE = Path(__file__).parent / ".cache"
 TARGETS = np.logspace(2, -8, 51)
 FUNCTIONS = range(1, 25)
 # auto's constants were chosen on instances 1 to 20.
-INSTANCES = range(101, 116)
+# The scoreboard tunes on instances below 200.
+INSTANCES = range(1001, 1016)
 #: (dimension, evaluations per variable): how many instances the peers run, and how many auto does.
 SETTINGS = {
     (10, 100): (5, 15),

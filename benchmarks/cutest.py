@@ -152,7 +152,7 @@ def further_gain(name, tol):
     """Whether `auto` claims convergence, its evaluations, and what scipy gains from its answer."""
     meter = Meter(name, LONGEST)
     result = meter.call(qf.minimize, meter.x0, tol=tol, seed=1)
-    if result is None or not (result.success and "converged" in result.message):
+    if result is None or not (result.success and result.converged):
         return False, meter.nfev, 0.0
     after = Meter(name, LONGEST)
     free = not len(after.problem.limits) and not np.isfinite(after.problem.bounds).any()

@@ -102,6 +102,13 @@ def success_is_true(model, sitting):
             assert violation <= band + ROUNDING, f"success at an infeasible point: {violation}"
 
 
+def converged_is_true(model, sitting):
+    result = sitting.result
+    if result.converged:
+        assert result.job != "pareto" and not model.call.noisy, "converged without a single point"
+        assert result.status not in (1, 2, 3), f"converged, yet: {result.message}"
+
+
 def maxcv_is_true(model, sitting):
     result = sitting.result
     violations = [
@@ -183,6 +190,7 @@ INVARIANTS = (
     bounds_hold,
     values_are_the_objectives,
     success_is_true,
+    converged_is_true,
     maxcv_is_true,
     no_better_point_is_lost,
     front_is_non_dominated,

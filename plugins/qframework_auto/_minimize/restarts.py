@@ -1,4 +1,4 @@
-"""One turn of each kind of restart. Each returns 1 if it found a lower minimum, and else 0.
+"""One turn of each kind of restart. Each returns its gain, which is 1 for a lower minimum.
 
 CMA-ES with doubling populations between small, narrow runs is BIPOP (Hansen 2009). Descents from
 random points suit basins that no trend leads to, and differential evolution suits variables that
@@ -26,6 +26,8 @@ _FEW, _SHARE, _PER_MEMBER = 3000, 0.4, 250
 _GRACE = 100
 # Evaluations per variable for descents to go first with, where one has just converged.
 _FIRST_DESCENTS = 60
+# The gain that descents are credited with while they do as well as the latest wide run.
+_CREDIT = 0.1
 # A run of fewer evaluations per variable stalled where it began, and confirms nothing.
 _REAL_SEARCH = 15
 # A descent that comes within so many units of the best point, and is no lower, is in its basin.
@@ -39,6 +41,7 @@ class Restarts:
         age = max(len(run.evaluated.X) / (600 * run.dim), 1)
         self._wide_sizes = _growing(4 * CMAState.usual_size(run.dim) * age**0.7, 2, run.dim)
         self._evolution_sizes = _growing(20, 1.5, run.dim)
+        self._last_end = self._last_wide_end = self._lowest_descent = math.inf
         self._shrinks = run.budget < _FEW * run.dim and len(view.real) > 0 and not run.constrained
 
     def evolution_share_and_wait(self) -> tuple[float, float]:
@@ -51,7 +54,7 @@ class Restarts:
         return self._view.is_confirmed(run.best_f) and not self._ending.is_due()
 
     def first_descents(self) -> Stage[None]:
-        run = self._run
+        run, self._lowest_descent = self._run, self._run.best_f
         for _ in range(_FIRST_DESCENTS):
             if run.nfev < self._ending.first_restart_at() + _FIRST_DESCENTS * run.dim:
                 yield from self.descents()
@@ -61,6 +64,7 @@ class Restarts:
         fits = max(run.remaining / (_GENERATIONS * run.dim**0.5), CMAState.usual_size(run.dim))
         mean, size = draw(view, 1, (low, high))[0], int(min(next(self._wide_sizes), fits))
         gain = yield from self._race(lambda v: evolve(v, mean, 0.2 * (high - low), size), _GRACE)
+        self._last_wide_end = self._last_end
         self._ending.note_wide_run(gained=gain > 0)
         return gain
 
@@ -103,7 +107,10 @@ class Restarts:
             return min(ends, key=lambda end: end.f)
 
         # Without a budget, descents must arrive, since arrivals are what ends the run.
-        return self._race(pair, 0, turns_back=run.has_limit)
+        gain = yield from self._race(pair, 0, turns_back=run.has_limit)
+        self._lowest_descent = min(self._lowest_descent, self._last_end)
+        # Descents are so cheap that they need not match the luckiest of the wide runs.
+        return gain or (_CREDIT if self._lowest_descent <= self._last_wide_end < math.inf else 0)
 
     def _race(
         self,
@@ -127,6 +134,7 @@ class Restarts:
 
         self._ending.first_restart_at()
         end = yield from search(view.giving_up(gives_up).observed(count))
+        self._last_end = end.f
         self._ending.note_restart(end if is_independent and spent >= _REAL_SEARCH else None)
         return float(self._ending.is_lower(end.f, rival.f))
 

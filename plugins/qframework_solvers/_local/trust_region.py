@@ -32,9 +32,9 @@ _FINEST = 1e-9
 _FEWEST_VALUES, _FINEST_INTEGER = 5, 0.3
 # The last evaluations are kept for becoming feasible.
 _RESTORING = 3
-# It ends after so many steps in a row that promise nothing. Beside a wall, each step follows
-# another guess at it, so they count for less.
-_MOST_IDLE_STEPS, _IDLE_BESIDE_A_WALL = 3, 0.2
+# It ends after so many steps in a row that promise nothing, or so many for each variable that gain
+# nothing. Beside a wall each step follows another guess at it, so it is more patient there.
+_MOST_IDLE_STEPS, _MOST_FRUITLESS, _PATIENCE_AT_A_WALL = 3, 3, 5
 # A step beyond a wall says more about the wall than about the radius, which shrinks only by the
 # first factor. The second holds for a step that a wall leaves nothing to promise.
 _SHRINK_AT_A_WALL, _SHRINK_IF_HEMMED_IN = 0.97, 0.8
@@ -122,11 +122,11 @@ class _Search:
         self.form = StandardForm(view, at, models.slopes())
         self.weights = np.zeros(len(self.form.values(models.g[:, 0])) - 1)
         self._sizes = np.abs(models.B).max(axis=1)
-        self._idle_steps = 0.0
+        self._idle_steps = self._fruitless = 0
 
     def steps(self, accuracy: qf.Array) -> Stage[None]:
         view, models, step = self.view, self.models, None
-        while self._idle_steps < _MOST_IDLE_STEPS and self._has_room(accuracy):
+        while self._has_patience() and self._has_room(accuracy):
             if view.gives_up(self.at, math.inf):
                 return
             if view.run.remaining <= _RESTORING and not view.feasible(self.at.f):
@@ -151,11 +151,10 @@ class _Search:
 
     def _stay(self, step: Step | None, is_idle: bool) -> Stage[None]:
         """The models promise nothing, so look closer."""
+        self._idle_steps += int(is_idle)
         if self.wall.is_near:
-            self._idle_steps += _IDLE_BESIDE_A_WALL * is_idle
             self.radius *= _SHRINK_IF_HEMMED_IN
         else:
-            self._idle_steps += is_idle
             length = self.radius if step is None else math.sqrt(step.p @ step.p)
             self.radius = max(length, self.radius / 5) / 2
         yield from self._fill_a_gap()
@@ -179,6 +178,11 @@ class _Search:
         c, g, H = self.wall.draw(self.at.x, self.models.B, self.radius)
         quadratics = np.append(problem.c, c), np.vstack([problem.J, g]), np.vstack([problem.H, [H]])
         return Subproblem(*quadratics, self.form.n_eq, *self._walls())
+
+    def _has_patience(self) -> bool:
+        patience = _PATIENCE_AT_A_WALL if self.wall.is_near else 1
+        most_fruitless = patience * _MOST_FRUITLESS * (len(self.view.real) + 3)
+        return self._idle_steps < patience * _MOST_IDLE_STEPS and self._fruitless < most_fruitless
 
     def _has_room(self, accuracy: qf.Array) -> bool:
         reach = self.radius * np.abs(self.models.B).max(axis=1)
@@ -226,13 +230,14 @@ class _Search:
         assert at.row is not None and point.row is not None
         beyond = self.form.beyond_a_wall(point.row[None])
         self.wall.add(point.x[None], beyond)
+        self._fruitless += 1
         if not np.isfinite(point.row).all():
             return math.nan
         gain = self._merit(self.form.values(at.row)) - self._merit(self.form.values(point.row))
         if gain < 0 and self.models.is_wild(at, point.row):
             return -math.inf
         if gain > 0 and not beyond[0]:
-            self.at = point
+            self.at, self._fruitless = point, 0
         self.models.add(point)
         self.models.fit(self.at)
         return math.nan if beyond[0] else gain

@@ -83,45 +83,51 @@ def _by_values(view: View, at: Point, rise: float) -> Stage[Probes | None]:
 
 
 def _by_gradients(view: View, at: Point, rise: float) -> Stage[Probes | None]:
-    """Equilibrates the Hessian from its products with random steps (Bradley and Murray 2011)."""
     axes, given = view.real, view.gradient(at.x)
     if given is None:
         _drop_gradient(view)
         return None
-    units = view.units(at.x)[axes]
-    h, signs = SPACING * units, view.run.rng.choice([-1, 1], len(axes))
-    signs = np.where(
-        np.minimum(at.x - view.lower, view.upper - at.x)[axes] > h, signs, view.inward(at.x)[axes]
-    )
-    for _ in range(_ROUNDS):
-        x = at.x.copy()
-        x[axes] += signs * h
-        there = yield from view.visit(x)
-        if (other := view.gradient(there.x)) is None:
-            h /= _FACTOR
-            continue
-        changes = (np.abs(given) + np.abs(other - given))[axes] * h
-        if not changes.any():
-            return None
-        usual = np.median(changes[changes > 0])
-        factors = np.sqrt(usual / np.where(changes > 0, changes, usual))
-        if not (np.abs(np.log(factors)) > np.log(_FACTOR)).any():
-            break
-        h = np.minimum(h * factors.clip(_FACTOR**-2, _FACTOR**2), view.run.width[axes] / 4)
+    h = SPACING * view.units(at.x)[axes]
+    there, bends = yield from _change_in_gradient(view, at, given, h)
+    if _spread((np.abs(given[axes]) + np.abs(bends)) * h) > _FACTOR**2:
+        # The units are far from right. Equilibrate the Hessian (Bradley and Murray 2011).
+        for _ in range(_ROUNDS):
+            changes = (1e-9 * np.abs(given[axes]) + np.abs(bends)) * h
+            factors = np.sqrt(np.median(changes) / np.where(changes > 0, changes, np.inf))
+            h *= np.where(factors > 0, factors.clip(1 / _FACTOR, _FACTOR), 1)
+            h = np.minimum(h, view.run.width[axes] / 4)
+            there, bends = yield from _change_in_gradient(view, at, given, h)
         view.known.set_units(axes, h / SPACING, at.x)
-    else:
+    step = view.between(at.x, there.x)[axes]
+    change = (np.abs(given[axes]) + np.abs(bends)) @ h
+    if not (change > 0 and there.f < np.inf):
         return None
-    expected = (given + other) @ view.between(at.x, there.x) / 2  # the trapezoidal rule
-    misfit = (
-        abs(there.f - at.f - expected) - np.abs(other - given)[axes] @ h / 2 - abs(expected) / 2
-    )
+    expected = (given[axes] + bends / 2) @ step  # the trapezoidal rule
+    misfit = abs(there.f - at.f - expected) - (np.abs(bends) @ h + abs(expected)) / 2
     if misfit > view.accuracy(at.f):
         yield from measure_noise(view, at)
     if misfit > view.accuracy(at.f):
         _drop_gradient(view)
-    view.set_floor(at, given[axes], (other - given)[axes] / h)
-    rise = max(rise, 30 * view.accuracy(at.f))
-    return Probes(h * np.sqrt(rise / changes.sum()), None)
+    view.set_floor(at, given[axes], bends / h)
+    return Probes(h * np.sqrt(max(rise, 30 * view.accuracy(at.f)) / change), None)
+
+
+def _change_in_gradient(
+    view: View, at: Point, given: qf.Array, h: qf.Array
+) -> Stage[tuple[Point, qf.Array]]:
+    """The point that steps `h` of random signs lead to, and how its gradient differs."""
+    axes, x = view.real, at.x.copy()
+    has_room = np.minimum(x - view.lower, view.upper - x)[axes] > h
+    x[axes] += h * np.where(has_room, view.run.rng.choice([-1, 1], len(h)), view.inward(x)[axes])
+    there = yield from view.visit(x)
+    other = view.gradient(there.x)
+    return there, 0 * h if other is None else (other - given)[axes]
+
+
+def _spread(values: qf.Array) -> float:
+    """The greatest factor by which a positive value differs from their median."""
+    logs = np.log(values[values > 0])
+    return float(np.exp(np.abs(logs - np.median(logs)).max())) if len(logs) else 1.0
 
 
 def _drop_gradient(view: View) -> None:
