@@ -1,4 +1,4 @@
-"""`result.converged` is true only of a minimum, in any units, and `tol` stops about as scipy does."""
+"""`result.converged` is true only of a minimum, and `tol` stops about when scipy does."""
 
 import numpy as np
 import pytest
