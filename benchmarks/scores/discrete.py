@@ -9,7 +9,7 @@ from scipy.optimize import LinearConstraint, nnls
 
 import qframework as qf
 from discrete import PROBLEMS, annealer, by_chance
-from scores import Figure, Switch, skipped
+from scores import Figure, Row, Switch, skipped
 
 TARGETS = 10.0 ** np.arange(0, -6.1, -0.5)
 BIT, ITEMS, CHOSEN = qf.Integer(0, 1), 12, 4
@@ -115,19 +115,30 @@ def mixed(budget, name, seed):
     return result.success * np.mean(result.fun <= problem.optimum * (1 + TARGETS)), result.nfev
 
 
+def easy(bits, seed):
+    """Bits that each count alone, under a large budget: their number over the evaluations taken."""
+    wanted = np.random.default_rng(seed).integers(2, size=bits)
+    problem = qf.Problem(lambda X: np.abs(X - wanted).sum(axis=1), [BIT] * bits)
+    result = qf.minimize(problem, max_evals=100_000, target=0, seed=seed)
+    return bits / result.nfev, result.nfev
+
+
 FIGURES = {
     "pure, 1,000": Figure(partial(pure, 1_000), PROBLEMS, 6),
     "pure, 10,000": Figure(partial(pure, 10_000), PROBLEMS, 2),
     "mixed, 3,000": Figure(partial(mixed, 3_000), list(MIXED), 6),
+    "easy bits, to the optimum": Figure(easy, [50, 200], 3),
 }
 
-_MIXED = "qframework_auto._discrete.mixed._Mixed"
 STAGES = {
     "discrete": Switch("qframework_auto._discrete.search", skipped(), "pure, 1,000"),
-    "screening": Switch("qframework_solvers._discrete.walk._DRAWN", 6, "pure, 1,000"),
-    "move-choice": Switch("qframework_solvers._discrete.neighbourhood._GREED", 0, "pure, 1,000"),
+    "screening": Switch(
+        "qframework_solvers._discrete.move_model.MoveModel.unlikeliness",
+        lambda _, features: np.zeros(len(features)),
+        "pure, 1,000",
+    ),
     "repair": Switch("qframework_auto._discrete.Linearity.probe", skipped(), "pure, 1,000"),
-    "plain-walk": Switch(f"{_MIXED}.walk", skipped(), "mixed, 3,000"),
-    "refit": Switch(f"{_MIXED}.refit", skipped(), "mixed, 3,000"),
-    "evolve": Switch(f"{_MIXED}.evolve", skipped(), "mixed, 3,000"),
+    "first-descent": Row("first-descent", "easy bits, to the optimum"),
+    "refit": Row("refit", "mixed, 3,000"),
+    "evolve": Row("evolve", "mixed, 3,000"),
 }

@@ -41,6 +41,11 @@ def test_a_small_space_with_a_wide_integer_is_seen_in_full():
     assert result.nfev == 150 and "Every point" in result.message
 
 
+@pytest.mark.parametrize(("budget", "converged"), [(257, True), (255, False)])
+def test_only_a_space_that_was_seen_in_full_is_converged(budget, converged):
+    assert minimize(sum, [BIT] * 8, max_evals=budget).converged is converged
+
+
 @both
 def test_a_tour_of_a_circle_goes_round_it(method):
     places = np.exp(2j * np.pi * np.random.default_rng(0).permutation(20) / 20)
@@ -134,6 +139,39 @@ def test_wide_integers_end_when_their_few_feasible_points_are_seen(high):
     bounds, rule = [qf.Integer(0, high)] * 2, LinearConstraint([1, 1], 20, 20)
     result = minimize(lambda x: abs(x[0] - 7.3), bounds, constraints=rule, max_evals=300)
     assert result.x.tolist() == [7, 13] and result.nfev <= 21 and result.stop == "finished"
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("kind", ["inequality", "equality", "tested equality"])
+def test_wide_integers_follow_a_valley_along_a_linear_constraint(kind, seed):
+    rng = np.random.default_rng(seed)
+    turn = np.geomspace(1, 10, 5)[:, None] * np.linalg.qr(rng.normal(size=(5, 5)))[0]
+    answer = rng.integers(200, 800, 5)
+
+    def valley(x):
+        return np.square(turn @ (x - answer)).sum()
+
+    rule = {
+        "inequality": LinearConstraint(np.ones(5), ub=answer.sum()),
+        "equality": LinearConstraint(np.ones(5), answer.sum(), answer.sum()),
+        "tested equality": {"type": "eq", "fun": lambda x: x.sum() - answer.sum()},
+    }[kind]
+    target = 1e-3 * np.median([valley(x) for x in rng.uniform(0, 1000, (100, 5))])
+    bounds = [qf.Integer(0, 1000)] * 5
+    result = minimize(valley, bounds, seed, constraints=rule, max_evals=1000, target=target)
+    assert result.stop == "target"
+
+
+def test_a_linear_program_in_wide_integers_is_solved_exactly():
+    rule = LinearConstraint([[3, 1], [1, 2]], ub=[2000, 1500])
+    result = minimize(lambda x: -x.sum(), [qf.Integer(0, 1000)] * 2, constraints=rule, max_evals=40)
+    assert result.x.tolist() == [500, 500]
+
+
+def test_the_solver_of_linear_programs_prints_nothing(capfd):
+    for seed in (101, 102, 103):
+        minimize(qf.get_problem("multi_knapsack", instance=1), seed=seed, max_evals=300)
+    assert not capfd.readouterr().out
 
 
 def test_constraints_that_no_integers_meet_are_reported():

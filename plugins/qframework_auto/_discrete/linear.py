@@ -24,9 +24,9 @@ class Linearity:
         self.model: LinearModel | None = None
         self.declared = False
         self.view = view.observed(self._collect)
-        self._probed: dict[bytes, qf.Array] = {}
-        #: The objective by point, for as long as it may be linear.
-        self._evidence: dict[bytes, float] | None = {} if view.run.constrained else None
+        #: The objective at each point so far, until `solve` has used them.
+        self._evidence: dict[bytes, float] = {}
+        self._collects = view.run.constrained
 
     def probe(self) -> Stage[None]:
         """Take the declared constraints at no cost, and test any others at random points."""
@@ -42,9 +42,9 @@ class Linearity:
         inequalities, most = run.raw.G.shape[1], min(_MOST_FITTED, _MOST_SHARE * run.remaining)
         if len(row) - 1 == model.count or model.needs > most:
             return
-        X = model.sample(model.needs)
-        if (yield from self._count_additive(X[0], X[1])) <= model.count:
+        if (yield from self._count_additive(*model.sample(2))) <= model.count:
             return
+        X = model.sample(model.needs)
         table = yield from self._table(X)
         usable = np.isfinite(table[:, 1:]).all(axis=1)
         if usable.any():
@@ -63,15 +63,14 @@ class Linearity:
         return int((np.abs([1, 1, -1, -1] @ values) <= 1e-9 * np.abs(values).sum(axis=0)).sum())
 
     def _table(self, X: qf.Array) -> Stage[qf.Array]:
-        if new := {x.tobytes(): x for x in X if x.tobytes() not in self._probed}:
-            rows = yield from self.view.table(np.array(list(new.values())))
-            self._probed.update(zip(new, rows, strict=True))
-        return np.array([self._probed[x.tobytes()] for x in X])
+        table = yield from self.view.table(X)
+        self._evidence.update(zip(map(np.ndarray.tobytes, X), table[:, 0], strict=True))
+        return table
 
     def start(self, walk: Walk) -> Stage[None]:
         """Put the walk at the best point so far if that is feasible, or else at a feasible one."""
         run = self.view.run
-        walk.remember(np.vstack([run.evaluated.X, *map(np.frombuffer, self._probed)]))
+        walk.remember(np.vstack([run.evaluated.X, *map(np.frombuffer, self._evidence)]))
         x = None
         if self.model and not self.view.feasible(run.best_f) and (x := self.model.solve()) is None:
             self.model = None
@@ -82,27 +81,38 @@ class Linearity:
 
     def solve(self, walk: Walk) -> Stage[None]:
         """For as long as the objective looks linear too, go to the best point of the program."""
-        evidence, costs = self._evidence, None
-        most = min(_MOST_FITTED, self.view.run.budget)
-        if self.model is not None and evidence is not None and self.model.needs <= most:
-            evidence |= {x: row[0] for x, row in self._probed.items() if np.isfinite(row[0])}
-            for times in _FITS:
-                if (lacking := times * self.model.needs - len(evidence)) > 0:
-                    yield from anneal(walk, lacking)
-                if not evidence:
-                    break
-                X, F = np.array(list(map(np.frombuffer, evidence))), list(evidence.values())
-                fitted, _, proved = self.model.regress(X, np.array(F)[:, None])
-                if not proved[0] or (costs is not None and np.allclose(costs, fitted[0], atol=0)):
-                    break
-                if (x := self.model.solve(costs := fitted[0])) is not None:
-                    point = yield from self.view.visit(x)
-                    walk.remember(x[None])
-                    yield from walk.start(point if point.f < walk.best.f else walk.best)
-        self._evidence = None
+        model, costs = self.model, None
+        for times in _FITS:
+            if model is None or model.needs > min(_MOST_FITTED, self.view.run.budget):
+                break
+            if times * model.needs > len(self._evidence):
+                yield from anneal(walk, times * model.needs - len(self._evidence))
+            finite = {x: f for x, f in self._evidence.items() if np.isfinite(f)}
+            if not finite:
+                break
+            X, F = np.array(list(map(np.frombuffer, finite))), np.array(list(finite.values()))
+            [fitted], _, [is_linear] = model.regress(X, F[:, None])
+            if not is_linear or (costs is not None and np.allclose(costs, fitted, atol=0)):
+                break
+            costs = fitted
+            if (x := model.solve(costs)) is not None:
+                yield from walk.start(x)
+                yield from walk.start(best(self.view))
+        self._collects = False
+
+    def check_near_the_best(self, walk: Walk) -> Stage[None]:
+        """A constraint that was linear at random points may not be so there, and is then let go."""
+        model = walk.linear
+        if model is None or self.declared:
+            return
+        walk.linear = None
+        start = yield from walk.start(best(self.view))
+        end = yield from anneal(walk, self.view.run.dim, heat=0)
+        if end.f >= start.f or model.allows(end.x[None])[0]:
+            walk.linear = model
 
     def _collect(self, X: qf.Array, F: qf.Array) -> None:
-        if self._evidence is not None:
+        if self._collects:
             feasible = F < qf.INFEASIBLE
             points = map(np.ndarray.tobytes, self.view.run.snap(X[feasible]))
             self._evidence.update(zip(points, F[feasible].tolist(), strict=True))

@@ -7,7 +7,17 @@ import numpy as np
 import qframework as qf
 from qframework.stages import Stage, limited
 from qframework_auto._minimize.region import best, draw
-from qframework_solvers import Point, View, descend, has_slopes, quasi_newton, sqp
+from qframework_solvers import (
+    LinearModel,
+    Point,
+    View,
+    Walk,
+    anneal,
+    descend,
+    has_slopes,
+    quasi_newton,
+    sqp,
+)
 
 #: Gains below this share of the value keep no refit going.
 ROUGHLY = 1e-5
@@ -15,11 +25,15 @@ ROUGHLY = 1e-5
 _STEPS_AHEAD = 2
 # The first point is worth so many gradients, as its discrete variables are still poor.
 _FIRST_GRADIENTS = 10
+# The first turn gives each neighbour so many gradients.
+_GRADIENTS_PER_NEIGHBOUR = 4
 
 
 class Refits:
-    def __init__(self, view: View) -> None:
+    def __init__(self, view: View, linear: LinearModel | None) -> None:
         self._view, self._bits = view, np.flatnonzero(view.run.binary)
+        self._linear = linear
+        self._walk: Walk | None = None
         #: Whether there are slopes to follow.
         self.smooth = False
         #: Whether the k-th bit switches the k-th real variable on: "choose some, then weigh them".
@@ -38,6 +52,18 @@ class Refits:
             self.switched = bool(rest[0] == moved[0] < math.inf or broken >= len(off))
         if self.smooth:
             yield from limited(self.rough(start.x, math.inf), _FIRST_GRADIENTS * len(view.real))
+
+    def anneal(self, scale: int) -> Stage[None]:
+        """Walk in the discrete variables, and refit the real ones after each move."""
+        view, walk = self._view, self._walk
+        if walk is None:
+            walk = self._walk = Walk(view, view.run.integer, refit=self.rough)
+            walk.linear = self._linear
+        yield from walk.start(best(view))
+        sweep = _GRADIENTS_PER_NEIGHBOUR * (len(view.real) + 1) * walk.neighbourhood.size
+        end = yield from anneal(walk, max(min(scale * sweep, view.run.remaining / 2), 1))
+        if end.converged:  # all were tried, but each from only one start
+            self._walk = None
 
     def rough(self, x: qf.Array, bar: float) -> Stage[Point]:
         """A descent from `x` that gives up once it is unlikely to reach the value `bar`."""

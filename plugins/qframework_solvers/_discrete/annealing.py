@@ -107,7 +107,7 @@ def _temperature(rises: qf.Array, share: float, guess: float) -> float:
 class Annealing(qf.Algorithm):
     """Simulated annealing for bits, choices, orderings and any other variables.
 
-    It learns which moves pay, tries the likeliest neighbours first, and repeats no point.
+    It tries the likeliest neighbours first, and repeats no point.
 
     Parameters
     ----------
@@ -124,7 +124,7 @@ class Annealing(qf.Algorithm):
     array([0, 1, 2, 3])
     """
 
-    capabilities = qf.Capabilities(asynchronous=True)
+    capabilities = qf.Capabilities(asynchronous=True, endless=True)
 
     moves: Sequence[qf.Operator | str] = ()
     heat: float = qf.setting(1.0, at_least=0, at_most=100)

@@ -7,6 +7,7 @@ import numpy as np
 import qframework as qf
 from qframework_solvers._discrete.neighbourhood import Neighbourhood
 from qframework_solvers._numerics import MOST_NUMBERS, Mask
+from qframework_solvers._numerics.sampling import latin_hypercube
 
 # Errors below this share of a function's spread are rounding.
 _ROUNDING = 1e-9
@@ -62,8 +63,8 @@ class LinearModel:
         self.needs, self.count = int(counts.sum() - choice.sum()) + 1 + _SURPLUS, 0
         #: Whether one of those holds no real variable, which could make up for the integers.
         self.binds_integers = False
-        #: Whether one of those is an inequality.
-        self.has_capacity = False
+        #: Whether one of those is an inequality, and whether one is an equality.
+        self.has_capacity = self.has_equality = False
 
     def sample(self, count: int) -> qf.Array:
         """Random search points, spread evenly over each variable."""
@@ -71,8 +72,7 @@ class LinearModel:
         centre = run.lower if run.x0 is None else run.x0
         reach = np.where(run.width < np.inf, np.inf, 10 + np.abs(centre))
         low, high = np.maximum(run.lower, centre - reach), np.minimum(run.upper, centre + reach)
-        strata, offsets = run.rng.random((2, count, run.dim))
-        return run.snap(low + (high - low) * (strata.argsort(axis=0) + offsets) / count)
+        return run.snap(latin_hypercube(run.rng, count, low, high))
 
     def regress(self, X: qf.Array, Y: qf.Array) -> tuple[qf.Array, qf.Array, Mask]:
         """For each column of `Y` its coefficients and constant, and whether they fit exactly."""
@@ -132,8 +132,10 @@ class LinearModel:
         self._ceiling = self._high - ends.min(axis=0).sum(axis=1)
         self._rows = self._A * self._whole
         self._slack = _ROUNDING + 1e-13 * np.abs(self._rows) @ np.where(self._whole, self._most, 0)
-        self.binds_integers = not real[: self.count].any(axis=1).all()
-        self.has_capacity = bool((proved & ~equal & ~A[:, ~self._whole].any(axis=1)).any())
+        binding = proved & ~A[:, ~self._whole].any(axis=1)
+        self.binds_integers = bool(binding.any())
+        self.has_capacity = bool(binding[~equal].any())
+        self.has_equality = bool(binding[equal].any())
         self._squares = np.maximum((self._rows**2).sum(axis=0), 1e-300)
         return self
 
@@ -148,10 +150,8 @@ class LinearModel:
         run, gap = self._run, 0.0
         anywhere = self._terms(self._hood.states(self.sample(1)))[0]
         if costs is None:  # any feasible point will do, but not the same each time
-            costs, gap = (
-                run.rng.standard_normal(len(anywhere)) * (self._most - self._least <= 1),
-                1e9,
-            )
+            is_bit = self._most - self._least <= 1
+            costs, gap = run.rng.standard_normal(len(anywhere)) * is_bit, 1e9
         held = self._whole & ~self._free  # an ordering is no matter for a linear program
         found = milp(
             costs / (np.abs(costs).max() or 1),
@@ -159,6 +159,7 @@ class LinearModel:
             bounds=Bounds(*(np.where(held, anywhere, end) for end in (self._least, self._most))),
             constraints=LinearConstraint(self._A, self._low, self._high),
             options={
+                "presolve": False,  # with it, HiGHS 1.12 may print a debugging line
                 "node_limit": _MOST_NODES,
                 "mip_rel_gap": gap,
                 "time_limit": _SHARE_OF_TIME * run.seconds_left,

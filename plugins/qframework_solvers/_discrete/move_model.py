@@ -25,11 +25,9 @@ _ERRORS_REMEMBERED = 100
 
 
 class MoveModel:
-    """`features` maps rows of whole numbers to the numbers of their features, all below `size`."""
+    """`features` maps states to the numbers of their features, which are all below `size`."""
 
-    def __init__(
-        self, features: Callable[[qf.Indices], qf.Indices], size: int, drift: float
-    ) -> None:
+    def __init__(self, features: Callable[[qf.Array], qf.Indices], size: int, drift: float) -> None:
         self.features, self._drift = features, drift
         self._weights, self._variances = np.zeros(size), np.ones(size)
         self._views: Any = self._weights.data, self._variances.data
@@ -41,7 +39,7 @@ class MoveModel:
     def forget(self) -> None:
         self._weights[:], self._variances[:], self._count = 0, 1, 0
 
-    def move_to(self, state: qf.Indices) -> None:
+    def move_to(self, state: qf.Array) -> None:
         here = self.features(state[None])[0]
         own = set(here.tolist())
         if self._drift:
@@ -84,22 +82,26 @@ class MoveModel:
                 variances[k] *= 1 - gain
 
 
-def values_model(sizes: qf.Indices, wrapped: bool) -> MoveModel:
-    """A feature for each value of each variable. If `wrapped`, those beyond its size share them."""
+def values_model(columns: qf.Indices | slice, sizes: qf.Indices) -> MoveModel:
+    """A feature for each value of each variable."""
     starts = sizes.cumsum() - sizes
     return MoveModel(
-        lambda S: starts + (S % sizes if wrapped else S), int(sizes.sum()), _VALUES_DRIFT
+        lambda S: starts + S[:, columns].astype(np.intp), int(sizes.sum()), _VALUES_DRIFT
     )
 
 
-def places_model(n: int) -> MoveModel:
+def places_model(keys: slice) -> MoveModel:
     """A feature for each item in each place."""
+    n = keys.stop - keys.start
     starts = n * np.arange(n)
-    return MoveModel(lambda S: starts + S, n * n, _PLACES_DRIFT)
+    return MoveModel(lambda S: starts + S[:, keys].astype(np.intp), n * n, _PLACES_DRIFT)
 
 
-def links_model(n: int) -> MoveModel:
+def links_model(keys: slice) -> MoveModel:
     """A feature for each two items that are next to each other, as the last and the first are."""
-    following, pairs = np.roll(np.arange(n), -1), np.arange(n * n).reshape(n, n)
+    n = keys.stop - keys.start
+    following, pairs = np.roll(np.arange(keys.start, keys.stop), -1), np.arange(n * n).reshape(n, n)
     links = np.minimum(pairs, pairs.T)
-    return MoveModel(lambda S: links.take(n * S + S.take(following, axis=1)), n * n, 0)
+    return MoveModel(
+        lambda S: links.take((n * S[:, keys] + S[:, following]).astype(np.intp)), n * n, 0
+    )

@@ -1,7 +1,9 @@
-"""The moves that suit each kind of variable, and the choice of the one to try next."""
+"""The moves that suit each kind of variable."""
 
+from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,34 +14,43 @@ from qframework_solvers._discrete.move_model import (
     places_model,
     values_model,
 )
+from qframework_solvers._discrete.moves import Exchange, Flip, Insertion, Reversal, Step, Swap
 from qframework_solvers._numerics import Mask
 
 #: An integer with up to so many values may as well be a label, so it also jumps to any of them.
 FEW_VALUES = 12
 # An integer with no bound moves within this distance of x0.
 _FARTHEST = 2.0**20
-# A model keeps so many weights for a wide integer, and there is none for longer orderings.
-_MOST_WEIGHTS, _MOST_ITEMS_MODELLED = 64, 300
+# Longer orderings get no model.
+_MOST_ITEMS_MODELLED = 300
 # The moves that a real variable counts for, in the size of the neighbourhood.
 _MOVES_PER_REAL = 20
-# This share of the turns goes to all moves alike, in case one that did not pay begins to.
-_EQUAL_SHARE = 0.1
-# The rest goes by this power of their merits. A higher one backs the leader sooner.
-_GREED = 3
-# Merits fade over so many trials or this share of all so far, and start from the mean of all.
-_MEMORY, _MEMORY_SHARE, _PRIOR_TRIALS = 150, 0.1, 10
+# The trail holds so many of the latest states for each variable.
+_TRAIL = 4
 
 
-@dataclass
-class Move:
-    """An operator at work on some variables, and how it has fared."""
+@dataclass(frozen=True)
+class _PatternMove(qf.Operator):
+    """Adds the difference of two recent states, which follows a valley and keeps equalities."""
+
+    acts_on = "choices"
+
+    trail: deque[qf.Array]
+    highest: qf.Array
+
+    def apply(
+        self, X: qf.Array, rng: np.random.Generator, guide: qf.Array | None = None
+    ) -> qf.Array:
+        ends = np.array(self.trail)[rng.integers(len(self.trail), size=(2, len(X)))]
+        return np.clip(X + ends[0] - ends[1], 0, self.highest)
+
+
+class Move(NamedTuple):
+    """An operator at work on some variables, and the model that guesses what it will change."""
 
     operator: qf.Operator
     columns: qf.Indices | slice
     model: MoveModel | None = None
-    #: Fading sums of its merits and of its trials.
-    merit: float = 0.0
-    trials: float = 0.0
 
 
 class Neighbourhood:
@@ -61,20 +72,14 @@ class Neighbourhood:
         for keys in run.orderings:
             self.single[keys] = False
 
+        self._wide = self.single & ~run.unordered & (self.values > FEW_VALUES)
+        self._trail = deque[qf.Array](maxlen=_TRAIL * int(self._wide.sum()))
         self.moves = list(self._given(operators) if operators else self._usual())
-        #: Each model, and the columns that it reads.
-        self.models = {
-            move.model: move.columns
-            if move.operator.acts_on == "orderings"
-            else _columns(self.single)
-            for move in self.moves
-            if move.model
-        }
+        self.models = {move.model for move in self.moves if move.model}
         few = np.where(run.unordered, self.values, np.minimum(self.values, FEW_VALUES))
         pairs = sum((keys.stop - keys.start) ** 2 / 2 for keys in run.orderings)
         #: About how many neighbours a point has by the simplest moves.
         self.size = float((few[self.single] - 1).sum() + pairs + _MOVES_PER_REAL * self.real.sum())
-        self._trials = 0
 
     def states(self, X: qf.Array) -> qf.Array:
         S = (X - self._origin) / self._unit
@@ -95,59 +100,45 @@ class Neighbourhood:
             moved = np.where(self._run.periodic[move.columns], moved % 1, moved.clip(0, 1))
         S[:, move.columns] = moved
 
-    def choose(self) -> Move:
-        """A move drawn by its merit per trial: probability matching (Goldberg 1990)."""
-        moves = self.moves
-        mean = sum(move.merit for move in moves) / (sum(move.trials for move in moves) or 1) or 1
-        claims = [
-            ((move.merit / mean + _PRIOR_TRIALS) / (move.trials + _PRIOR_TRIALS)) ** _GREED
-            for move in moves
-        ]
-        draw, total = self._run.rng.random(), sum(claims)
-        for move, claim in zip(moves, claims, strict=True):
-            draw -= _EQUAL_SHARE / len(moves) + (1 - _EQUAL_SHARE) * claim / total
-            if draw < 0:
-                return move
-        return moves[-1]
+    def move_to(self, state: qf.Array) -> None:
+        self._trail.append(state[self._wide])
+        for model in self.models:
+            model.move_to(state)
 
-    def credit(self, move: Move, merit: float, trials: int) -> None:
-        self._trials += trials
-        kept = max(1 - trials / max(_MEMORY, _MEMORY_SHARE * self._trials), 0.5)
-        for each in self.moves:
-            each.merit *= kept
-            each.trials *= kept
-        move.merit += merit
-        move.trials += trials
+    def choose(self) -> Move:
+        return self.moves[int(self._run.rng.random() * len(self.moves))]
 
     def _usual(self) -> Iterator[Move]:
-        if self.single.any():
-            yield from self._on_choices()
+        yield from self._on_choices()
         for keys in self._run.orderings:
-            n = keys.stop - keys.start
-            modelled = n <= _MOST_ITEMS_MODELLED
-            places, links = (places_model(n), links_model(n)) if modelled else (None, None)
-            yield Move(qf.get_operator("swap"), keys, places)
-            yield Move(qf.get_operator("insertion", near=True), keys)
-            yield Move(qf.get_operator("insertion", longest=3), keys, links)
-            yield Move(qf.get_operator("reversal"), keys, links)
+            places, links = None, None
+            if keys.stop - keys.start <= _MOST_ITEMS_MODELLED:
+                places, links = places_model(keys), links_model(keys)
+            yield Move(Swap(), keys, places)
+            yield Move(Insertion(near=True), keys)
+            yield Move(Insertion(longest=3), keys, links)
+            yield Move(Reversal(), keys, links)
         if self.real.any():
             yield Move(qf.get_operator("multiscale"), _columns(self.real))
 
     def _on_choices(self) -> Iterator[Move]:
-        single, values, unordered = self.single, self.values, self._run.unordered
-        sizes = np.where(unordered, values, np.minimum(values, _MOST_WEIGHTS))[single]
-        model = values_model(sizes.astype(np.intp), wrapped=bool((sizes < values[single]).any()))
-        labels, ordered = unordered | (values <= FEW_VALUES), ~unordered & (values > 2)
-        for name, kind in (("flip", single & labels), ("step", single & ordered)):
+        values, wide, unordered = self.values, self._wide, self._run.unordered
+        if wide.any():
+            yield Move(Step(_each_or_all(values[wide])), _columns(wide))
+            yield Move(_PatternMove(self._trail, values[wide] - 1), _columns(wide))
+        labels = self.single & ~wide
+        if not labels.any():
+            return
+        model = values_model(_columns(labels), values[labels].astype(np.intp))
+        for operator, kind in ((Flip, labels), (Step, labels & ~unordered & (values > 2))):
             if kind.any():
-                operator = qf.get_operator(name, values=_each_or_all(values[kind]))
-                yield Move(operator, _columns(kind), model)
+                yield Move(operator(_each_or_all(values[kind])), _columns(kind), model)
         # Only variables with the same values can trade them.
         ranges = np.column_stack([self._origin, values, unordered])
-        for alike in np.unique(ranges[single], axis=0):
-            kind = single & (ranges == alike).all(axis=1)
+        for alike in np.unique(ranges[labels], axis=0):
+            kind = labels & (ranges == alike).all(axis=1)
             if kind.sum() > 1:
-                yield Move(qf.get_operator("exchange"), _columns(kind), model)
+                yield Move(Exchange(), _columns(kind), model)
 
     def _given(self, operators: Sequence[qf.Operator]) -> Iterator[Move]:
         """The given operators, and the usual moves for the kinds that none of them acts on."""

@@ -7,15 +7,15 @@ import numpy as np
 
 import qframework as qf
 from qframework.stages import Stage
-from qframework_solvers._numerics import EPS, MOST_NUMBERS
+from qframework_solvers._numerics import EPS
 from qframework_solvers._problem.view import Point, View
 
-# Neighbours tried before the best is taken. More give a steeper descent, at a higher price.
-_BATCH = 32
+# Neighbours tried before the best is taken. A local search tries more, for a steeper descent.
+_BATCH, _LOCAL_BATCH = 8, 32
 # With more integers than this, moves of two at a time cost too much.
 _MOST_FOR_PAIRS = 10
-# An integer with up to so many values leaps to all of them.
-_FEW = 6
+# An integer with up to so many values leaps to all of them, and one with over so many strides.
+_FEW, _WIDE = 6, 32
 
 
 def pattern_search(view: View, start: Point, *, local: bool = False) -> Stage[Point]:
@@ -43,43 +43,23 @@ def pattern_search(view: View, start: Point, *, local: bool = False) -> Stage[Po
     while (X := next(batches, None)) is not None:
         F = yield from view.values(X)
         is_strict &= bool(F.min() > best.f + 10 * EPS * abs(best.f))
-        gaining = F.argsort(kind="stable")[: np.count_nonzero(best.f > F)]
-        if not len(gaining):
-            continue
-        lowest = Point(X[gaining[0]], F[gaining[0]])
-        if local:
+        if F.min() < best.f:
+            lowest = Point(X[F.argmin()], F.min())
             best = yield from _stride(view, lowest, view.between(best.x, lowest.x))
-            if view.gives_up(best):
+            if local and view.gives_up(best):
                 return best
-        else:
-            best = yield from _combine(view, lowest, best.x, X[gaining])
-        is_strict, batches = True, _neighbours(view, best.x, local)
+            is_strict, batches = True, _neighbours(view, best.x, local)
     return best._replace(converged=is_strict) if local else best
 
 
 def _stride(view: View, best: Point, step: qf.Array) -> Stage[Point]:
     """Repeat a step of wide integers. Only a run of gains lengthens it, so it keeps its basin."""
-    if (view.run.width[step != 0] <= _BATCH).any():
+    if (view.run.width[step != 0] <= _WIDE).any():
         return best
     length, next_length = 1, 1
     while (further := (yield from view.visit(best.x + length * step))).f < best.f:
         best, length, next_length = further, next_length, 2 * next_length
     return best
-
-
-def _combine(view: View, best: Point, x: qf.Array, gaining: qf.Array) -> Stage[Point]:
-    """Make the best 2, 4, 8 and so on of the changes to `x` at once, if they share no variable."""
-    sums = [x]
-    for neighbour in gaining:
-        changed = neighbour != x
-        if (sums[-1][changed] == x[changed]).all():
-            sums.append(np.where(changed, neighbour, sums[-1]))
-    most = len(sums) - 1
-    if most == 1:
-        return best
-    X = np.array([sums[min(2**k, most)] for k in range(1, (most - 1).bit_length() + 1)])
-    F = yield from view.values(X)
-    return Point(X[F.argmin()], F.min()) if F.min() < best.f else best
 
 
 def _neighbours(view: View, x: qf.Array, local: bool) -> Iterator[qf.Array]:
@@ -93,12 +73,12 @@ def _neighbours(view: View, x: qf.Array, local: bool) -> Iterator[qf.Array]:
     # Beside real variables no value is remembered, so each look at the pairs would be paid anew.
     if len(ordered) <= _MOST_FOR_PAIRS and (local or not len(view.real)):
         kinds.append(_paired_steps(x, ordered))
-    size = _BATCH if local else max(MOST_NUMBERS // run.dim, _BATCH)
-    for points in [itertools.chain(*kinds)] if local else kinds:
-        while batch := list(itertools.islice(points, size)):
-            X = run.snap(np.array(batch))
-            if (moved := (x != X).any(axis=1)).any():
-                yield X[moved]
+    points, size = itertools.chain(*kinds), _LOCAL_BATCH if local else max(_BATCH, run.workers)
+    while batch := list(itertools.islice(points, size)):
+        X = run.snap(np.array(batch))
+        moved = (x != X).any(axis=1)
+        if moved.any():
+            yield X[moved]
 
 
 def _single_changes(view: View, x: qf.Array, axes: qf.Indices, local: bool) -> Iterator[qf.Array]:

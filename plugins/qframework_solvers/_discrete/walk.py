@@ -22,8 +22,8 @@ _DRAWN, _TRIED = 48, 6
 _GAINS_PER_BATCH = 0.3
 # A move that finds nothing new is chained with more, up to so many.
 _LONGEST_CHAIN = 8
-# The rises that set the temperature, and the share of them that count as small.
-_RISES_KEPT, _SMALL = 300, 0.1
+# The temperature is set by so many of the latest rises.
+_RISES_KEPT = 300
 # The first cooling lasts so many sweeps of the neighbourhood, if the budget has room for more.
 _FIRST_SWEEPS = 15
 _MOST_REMEMBERED, _JUMPS = 2**20, 10
@@ -32,8 +32,7 @@ _MOST_REMEMBERED, _JUMPS = 2**20, 10
 class Walk:
     """The state of a local search over bits, choices, orderings, integers and real variables.
 
-    It learns which moves pay and which neighbours are likely to gain, and keeps that from one
-    call of `anneal` to the next.
+    It learns which neighbours are likely to gain, and keeps that between calls of `anneal`.
 
     Parameters
     ----------
@@ -77,7 +76,7 @@ class Walk:
         self.best, self.rises = Point(np.empty(0), math.inf), deque[float](maxlen=_RISES_KEPT)
         self._state, self._f = np.empty(0), math.inf
         self._chains: dict[int, int] = {}
-        self._gain_rate, self._small_rise, self._rounds = _GAINS_PER_BATCH, 0.0, 0
+        self._gain_rate = _GAINS_PER_BATCH
         # A point is remembered by a random sum of its coordinates, modulo 2**64.
         self._digits = axes * np.where(run.integer, 1, 2.0**52)
         self._factors = run.rng.integers(2**63, size=run.dim) * 2 + 1
@@ -127,22 +126,22 @@ class Walk:
         X, f, own = hood.points(S), self._f, move.model.own if move.model else set[int]()
         margins = (temperature * run.rng.standard_exponential(len(X))).tolist()
         width = 1 if self._refit else max(int(_GAINS_PER_BATCH / max(self._gain_rate, 1e-3)), 1)
-        tried, merit, chosen = 0, 0.0, None
+        tried, chosen = 0, None
         while tried < len(X) and not (chosen and chosen.f < f):
             batch = slice(tried, tried + width)
             self._seen.update(dict.fromkeys(keys[batch]))
             for point in (yield from self._evaluate(X[batch], f + margins[tried])):
-                merit += self._learn(move, own, features[tried], f, point.f)
+                self._learn(move, own, features[tried], f, point.f)
                 if point.f <= self._f + margins[tried] and not (chosen and chosen.f <= point.f):
                     chosen = point
                 tried += 1
-        hood.credit(move, merit, max(tried, 1))
         if chosen:
             self.best = chosen if chosen.f <= self.best.f else self.best
             self._go(chosen)
         elif not tried:
             self._chains[id(move)] = min(self._chains.get(id(move), 0) + 1, _LONGEST_CHAIN)
-        self._tidy()
+        if len(self._seen) > _MOST_REMEMBERED:
+            self._seen = dict.fromkeys(itertools.islice(self._seen, _MOST_REMEMBERED // 2, None))
         return tried
 
     def _likeliest(self, move: Move, count: int) -> tuple[qf.Array, list[int], qf.Indices]:
@@ -152,7 +151,7 @@ class Walk:
         S = self._state[None].repeat(max(drawn, 2 * _TRIED), axis=0)
         hood.apply(move, S)
         for _ in range(self._chains.get(id(move), 0)):
-            hood.apply(hood.moves[run.rng.integers(len(hood.moves))], S)
+            hood.apply(hood.choose(), S)
         if self.linear:
             if self.linear.has_capacity:  # a second change trades one large item for two small
                 hood.apply(hood.moves[0], S[: len(S) // 2])
@@ -163,7 +162,7 @@ class Walk:
         ]
         features = np.empty((len(S), 0), np.intp)
         if move.model and rows:
-            features = move.model.features(S[:, hood.models[move.model]].astype(np.intp))
+            features = move.model.features(S)
             unlikely = move.model.unlikeliness(features).tolist()
             rows.sort(key=unlikely.__getitem__)
         rows = rows[:count]
@@ -174,44 +173,28 @@ class Walk:
             return list(map(Point, X, (yield from self.view.values(X)).tolist()))
         return [(yield from self._refit(X[0], bar))]
 
-    def _learn(
-        self, move: Move, own: set[int], features: qf.Indices, old: float, f: float
-    ) -> float:
-        """Take in a neighbour's value, and return the merit of the move that led there.
-
-        Gains are too rare to judge by, so a small rise has merit too. A tiny change has little.
-        """
+    def _learn(self, move: Move, own: set[int], features: qf.Indices, old: float, f: float) -> None:
+        """Take in the value `f` of a neighbour of a point whose value was `old`."""
         change = f - old
         self._gain_rate += ((change < 0) - self._gain_rate) / 30
         if self.view.feasible(f) != self.view.feasible(old) or not math.isfinite(change):
             if change < 0 or math.isnan(change):
-                return 0.0
+                return
             change = math.inf
         elif change > 0:
             self.rises.append(change)
         if move.model:
             move.model.learn(own, features, change)
-        size = abs(change) / self._small_rise if self._small_rise else float(change < 0)
-        return 2 * min(size, 1) if change < 0 else min(size, math.exp(1 - max(size, 1)))
 
     def _go(self, point: Point) -> None:
         hood = self.neighbourhood
         if self.view.feasible(point.f) != self.view.feasible(self._f):
             # Violations say nothing of the objective.
             self.rises.clear()
-            self._small_rise = 0.0
             for model in hood.models:
                 model.forget()
         self._state, self._f, self._chains = hood.states(point.x), point.f, {}
-        for model, columns in hood.models.items():
-            model.move_to(self._state[columns].astype(np.intp))
-
-    def _tidy(self) -> None:
-        self._rounds += 1
-        if self._rounds % 8 == 0 and self.rises:
-            self._small_rise = sorted(self.rises)[int(_SMALL * len(self.rises))]
-        if len(self._seen) > _MOST_REMEMBERED:
-            self._seen = dict.fromkeys(itertools.islice(self._seen, _MOST_REMEMBERED // 2, None))
+        hood.move_to(self._state)
 
     def _keys(self, S: qf.Array) -> list[int]:
         return ((S * self._digits).astype(np.int64) @ self._factors).tolist()
