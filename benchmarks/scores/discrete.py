@@ -127,7 +127,8 @@ FIGURES = {
     "pure, 1,000": Figure(partial(pure, 1_000), PROBLEMS, 6),
     "pure, 10,000": Figure(partial(pure, 10_000), PROBLEMS, 2),
     "mixed, 3,000": Figure(partial(mixed, 3_000), list(MIXED), 6),
-    "easy bits, to the optimum": Figure(easy, [50, 200], 3),
+    "mixed and rugged, 3,000": Figure(partial(mixed, 3_000), ["f3, bits", "f17, bits"], 8),
+    "easy bits, to the optimum": Figure(easy, [300], 8),
 }
 
 STAGES = {
@@ -140,5 +141,5 @@ STAGES = {
     "repair": Switch("qframework_auto._discrete.Linearity.probe", skipped(), "pure, 1,000"),
     "first-descent": Row("first-descent", "easy bits, to the optimum"),
     "refit": Row("refit", "mixed, 3,000"),
-    "evolve": Row("evolve", "mixed, 3,000"),
+    "evolve": Row("evolve", "mixed and rugged, 3,000"),
 }

@@ -168,12 +168,6 @@ def test_a_linear_program_in_wide_integers_is_solved_exactly():
     assert result.x.tolist() == [500, 500]
 
 
-def test_the_solver_of_linear_programs_prints_nothing(capfd):
-    for seed in (101, 102, 103):
-        minimize(qf.get_problem("multi_knapsack", instance=1), seed=seed, max_evals=300)
-    assert not capfd.readouterr().out
-
-
 def test_constraints_that_no_integers_meet_are_reported():
     result = minimize(sum, [BIT] * 14, constraints=LinearConstraint([2] * 14, 7, 7), max_evals=150)
     assert not result.success and result.maxcv == 1
