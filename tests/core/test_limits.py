@@ -64,7 +64,7 @@ def test_a_study_takes_a_vast_budget_for_a_method_that_ends_by_itself():
     assert len(qf.compare("sqp", "sphere", dim=2, runs=1, max_evals=10**12).runs) == 1
 
 
-@pytest.mark.parametrize("method", ["random", "qpso", "spso"])
+@pytest.mark.parametrize("method", ["random", "qpso", "spso", "cmaes", "shade", "bayes"])
 def test_an_endless_method_refuses_a_vast_budget(method):
     with pytest.raises(ValueError, match="above the limit"):
         qf.minimize(never, bounds=BOX, method=method, max_evals=10**12)

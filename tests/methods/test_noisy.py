@@ -78,6 +78,34 @@ def test_maximising_a_chance_from_wins_and_losses():
     assert mostly(is_near_the_top)
 
 
+@pytest.mark.parametrize(("dim", "width"), [(3, 0.12), (8, 0.28)])
+def test_one_broad_basin_in_a_plain_that_noise_makes_flat(dim, width):
+    def height_reached(seed):
+        top = np.random.default_rng([dim, seed]).uniform(0.15, 0.85, dim)
+
+        def height(x):
+            return 100 * np.exp(-np.sum((x - top) ** 2) / (2 * width**2))
+
+        fun = shaken(height, 8, seed + 100)
+        return height(solve(fun, 500, [(0, 1)] * dim, seed, maximize=True).x)
+
+    assert np.quantile([height_reached(seed) for seed in range(9)], 0.25) > 85
+
+
+@pytest.mark.parametrize("workers", [3, 8])
+def test_points_asked_for_ahead_may_use_up_a_round(workers):
+    budget, fun, out = 201, shaken(bowl), []
+    limit = {"type": "ineq", "fun": lambda x: 1 - x[0]}
+    optimizer = qf.Optimizer(
+        "auto", BOX, constraints=limit, workers=workers, max_evals=budget, noisy=True, seed=1
+    )
+    for told in range(budget):
+        out += list(optimizer.ask(min(workers, budget - told) - len(out)))
+        x = out.pop(0)
+        optimizer.tell([x], [fun(x)])
+    assert optimizer.result().success and bowl(optimizer.result().x) < 2
+
+
 def test_from_a_start_with_no_bounds():
     def error(seed):
         fun = shaken(lambda x: bowl(x / 20), 0.1, seed)

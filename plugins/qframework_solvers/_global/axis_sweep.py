@@ -13,7 +13,7 @@ import numpy as np
 import qframework as qf
 from qframework.stages import Stage, side_by_side
 from qframework_solvers._numerics import MOST_DENSE, Mask
-from qframework_solvers._problem.differences import along_axes
+from qframework_solvers._numerics.quadratic import from_stencil, stencil
 from qframework_solvers._problem.view import Point, View
 
 # The first trials on each axis. More show narrower dips.
@@ -132,7 +132,7 @@ def axis_sweep(
 def principal_axes(view: View, at: Point) -> Stage[qf.Array | None]:
     """The Hessian's eigenvectors in a finite box, as `lines` for `axis_sweep`.
 
-    It takes about n² evaluations for n real variables. The steeper an axis, the shorter its line.
+    It takes about n²/2 evaluations for n real variables. A steeper axis has a shorter line.
 
     Parameters
     ----------
@@ -154,23 +154,16 @@ def principal_axes(view: View, at: Point) -> Stage[qf.Array | None]:
     array([ 1., -1.])
     """
     run, axes = view.run, view.real
-    h = _PROBE * run.width[axes]
-    steps = np.eye(len(axes) + 1, len(axes)) * h @ np.eye(run.dim)[axes]  # the last is no step
-    centre = np.clip(at.x, run.lower + 3 * steps.sum(axis=0), run.upper - 3 * steps.sum(axis=0))
-
-    def slopes(x: qf.Array) -> Stage[qf.Array]:
-        point = yield from view.visit(x)
-        found = yield from along_axes(view, point, axes, h, central=False)
-        return found.slopes[:, 0] * h if view.feasible(point.f) else np.nan * h
-
-    rises = np.array((yield from side_by_side(run, map(slopes, centre + steps))))
-    hessian = rises[:-1] - rises[-1]
-    if not np.isfinite(hessian).all():
+    steps = _PROBE * np.diag(run.width)[axes]
+    margin = 3 * steps.sum(axis=0)
+    centre = np.clip(at.x, run.lower + margin, run.upper - margin)
+    F = yield from view.values(np.vstack([centre, centre + stencil(steps)]))
+    if not view.feasible(F.max()):
         return None
-    curvatures, vectors = np.linalg.eigh(hessian + hessian.T)
+    curvatures, vectors = np.linalg.eigh(from_stencil(F[1:] - F[0], len(axes)).H)
     # The flattest axes may not curve at all, and would dwarf the rest.
     stiffness = np.abs(curvatures) / (np.median(np.abs(curvatures)) + 1e-300)
-    return _REACH / _PROBE * (vectors / np.sqrt(stiffness.clip(1, 1e4))).T @ steps[:-1]
+    return _REACH / _PROBE * (vectors / np.sqrt(stiffness.clip(1, 1e4))).T @ steps
 
 
 def _relief(V: qf.Array) -> qf.Array:

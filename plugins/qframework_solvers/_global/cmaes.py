@@ -43,7 +43,7 @@ class CMAES(qf.Algorithm):
     'target'
     """
 
-    capabilities = qf.Capabilities(unbounded=True, tol=True)
+    capabilities = qf.Capabilities(unbounded=True, tol=True, endless=True)
 
     pop_size: int | None = qf.setting(None, at_least=4)
     sigma: float = qf.setting(0.3, above=0)
@@ -179,17 +179,20 @@ class Evolution(Progress):
         self._least = np.where(box.integer & (deviations > 1e-6), least, 0)
 
     def advance(self, generations: int = 1) -> Stage[None]:
-        """Some generations, each evaluated as one batch and ranked by its values."""
-        run = self._view.run
-        share = _AWAITED if run.workers > self.state.mu and not self._runs else 1
+        """Sample, evaluate and select, so many times."""
         points, values = [], []
         for _ in range(generations):
-            X = self.sample()
-            F = yield from hurried(run, self._view.values(X.reshape(-1, run.dim)), share)
-            points.append(X)
-            values.append(F.reshape(X.shape[:-1]))
+            points.append(self.sample())
+            values.append((yield from self.values(points[-1])))
             self.select(values[-1])
         self._keep_best(np.concatenate(points, axis=-2), np.concatenate(values, axis=-1))
+
+    def values(self, X: qf.Array) -> Stage[qf.Array]:
+        """What a generation is ranked by: the view's values, evaluated as one batch."""
+        run = self._view.run
+        share = _AWAITED if run.workers > self.state.mu and not self._runs else 1
+        F = yield from hurried(run, self._view.values(X.reshape(-1, run.dim)), share)
+        return F.reshape(X.shape[:-1])
 
     def sample(self) -> qf.Array:
         """The points (..., size, D) of the next generation, as they will be evaluated."""
@@ -213,18 +216,25 @@ class Evolution(Progress):
     def has_converged(self) -> Any:
         """Whether the values or the distribution have collapsed, or the view gives up."""
         view, state = self._view, self.state
-        X, F = self.best_x.reshape(-1, view.run.dim), self.best_f.ravel().tolist()
+        own = (..., slice(view.run.dim))  # a box may add coordinates after the run's own
+        X, F = self.best_x[own].reshape(-1, view.run.dim), self.best_f.ravel().tolist()
         runs = zip(map(Point, X, F), self.span().ravel().tolist(), strict=True)
         collapsed = np.array([has_collapsed(view, best, span) for best, span in runs])
-        resolution = view.resolution(state.mean)
+        mean, resolution = state.mean[own], view.resolution(state.mean[own])
         finest = np.minimum(np.maximum(1e-12 * view.known.units, resolution), 1e3 * resolution)
-        too_thin = (state.thinnest() < finest)[..., view.real].any(axis=-1)
+        too_thin = (state.thinnest()[own] < finest)[..., view.real].any(axis=-1)
         ended = too_thin | collapsed.reshape(too_thin.shape)
         if view.run.bounded:
             return ended
-        widest = 1e10 * np.maximum(view.units(state.mean), self._first)
-        in_range = (state.deviations() < widest) & (np.abs(state.mean) / self._first < 1e150)
-        return ended | ~in_range.all(axis=-1)
+        first = self._first[own]
+        too_wide = ~(state.deviations()[own] < 1e10 * np.maximum(view.units(mean), first))
+        return ended | (too_wide | (np.abs(mean) / first > 1e150)).any(axis=-1)
+
+    def resize(self, size: int) -> None:
+        """Go on from the same distribution with another population."""
+        old = self.state
+        self.state = CMAState(old.mean, old.deviations(), size)
+        self.state.factor, self._draws = old.factor, self.state.draws(self._view.run.rng)
 
     def retain(self, rows: Mask) -> None:
         """Keep only some of the k runs."""

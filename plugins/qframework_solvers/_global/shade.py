@@ -41,6 +41,8 @@ class SHADE(qf.Algorithm):
     'target'
     """
 
+    capabilities = qf.Capabilities(endless=True)
+
     pop_size: int = qf.setting(100, at_least=4)
     memory: int = qf.setting(6, at_least=1)
     leaders: float = qf.setting(0.15, above=0, at_most=1)

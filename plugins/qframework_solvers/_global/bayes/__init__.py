@@ -40,7 +40,9 @@ class Bayes(qf.Algorithm):
     array([1.])
     """
 
-    capabilities = qf.Capabilities(jobs=("minimize", "pareto"), unbounded=True, noisy=True)
+    capabilities = qf.Capabilities(
+        jobs=("minimize", "pareto"), unbounded=True, noisy=True, endless=True
+    )
 
     batch_size: int | None = qf.setting(None, at_least=1)
 

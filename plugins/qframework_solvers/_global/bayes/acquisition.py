@@ -21,15 +21,14 @@ _SHIFTS = np.array([0.03, 0.15, 1.0, 10.0, 1000.0])
 _CONSTRAINT_KERNELS = 4
 # A failure teaches the objectives nothing, so a point that is likely to fail pays this on top.
 _CAUTION = 100
-# A kernel is fitted again when this share of its points is new. Fits take most of the time.
-_REFIT = 0.08
 
 
 class Kernels:
-    """Each model's kernel, kept from one step to the next."""
+    """Each model's kernel. It is fitted again when the share `refit` of its points is new."""
 
-    def __init__(self, prior: Kernel) -> None:
-        self.prior, self._kernels, self._ages = prior, dict[str, Kernel](), dict[str, int]()
+    def __init__(self, prior: Kernel, refit: float = 0.08) -> None:
+        self.prior, self._refit = prior, refit
+        self._kernels, self._ages = dict[str, Kernel](), dict[str, int]()
         #: Counts the evaluations, by which kernels grow old.
         self.clock = 0
 
@@ -37,27 +36,28 @@ class Kernels:
         return self._kernels.get(name, self.prior)
 
     def process(self, name: str, X: qf.Array, Y: qf.Array) -> GaussianProcess:
-        if self.clock - self._ages.get(name, -len(X)) >= _REFIT * len(X):
+        if self.clock - self._ages.get(name, -len(X)) >= self._refit * len(X):
             self._kernels[name], self._ages[name] = self.last(name).fitted(X, Y), self.clock
         return GaussianProcess(self.last(name), X, Y)
 
 
-class Objective:
-    """A Gaussian process of one objective, after the warp that suits it best."""
+class Warped:
+    """A Gaussian process of the columns of `Y`, each after the warp about 0 that suits it best."""
 
-    def __init__(self, name: str, X: qf.Array, f: qf.Array, kernels: Kernels) -> None:
-        y = f / 2 - f.min() / 2
-        y = np.minimum(y / (np.median(y[y > 0]) if y.any() else 1), 1e12)
-        warps = np.log1p(y[:, None] / _SHIFTS)
-        likelihoods = GaussianProcess(kernels.last(name), X, warps).log_likelihoods()
-        best = (likelihoods - np.log(y[:, None] + _SHIFTS).sum(axis=0)).argmax()
-        self.shift, warped = _SHIFTS[best], warps[:, [best]]
-        self.process, self._data = kernels.process(name, X, warped), (X, warped)
+    def __init__(self, name: str, X: qf.Array, Y: qf.Array, kernels: Kernels) -> None:
+        self.medians = np.array([np.median(y[y > 0]) if y.any() else 1 for y in np.abs(Y.T)])
+        sizes = np.minimum(np.abs(Y) / self.medians, 1e12)[..., None]
+        warps = np.copysign(np.log1p(sizes / _SHIFTS), Y[..., None])
+        trials = GaussianProcess(kernels.last(name), X, warps.reshape(len(X), -1))
+        stretch = np.log(sizes + _SHIFTS).sum(axis=0)
+        best = (trials.log_likelihoods().reshape(stretch.shape) - stretch).argmax(axis=1)
+        self.shifts, self.values = _SHIFTS[best], warps[:, np.arange(len(best)), best]
+        self.process, self._X = kernels.process(name, X, self.values), X
 
     def explained(self) -> float:
         """The share of the values' variance that is not noise."""
-        X, warped = self._data
-        return 1 - float((self.process.predict(X)[0] - warped).var() / (warped.var() or 1))
+        misfit = self.process.means(self._X) - self.values
+        return 1 - float(misfit.var() / (self.values.var() or 1))
 
 
 class Acquisition:
@@ -66,7 +66,8 @@ class Acquisition:
     def __init__(self, seen: Observations, kernels: Kernels) -> None:
         worked = seen.worked()
         X, F, G = seen.take(worked)
-        self.objectives = [Objective(f"f{k}", X, f, kernels) for k, f in enumerate(F.T)]
+        rises = F / 2 - F.min(axis=0) / 2  # halves cannot overflow
+        self.objectives = [Warped(f"f{k}", X, y[:, None], kernels) for k, y in enumerate(rises.T)]
         self._limits: list[GaussianProcess] = []
         self._failures: GaussianProcess | None = None
         groups = np.array_split(_tamed(G), _CONSTRAINT_KERNELS, axis=1)
@@ -122,7 +123,7 @@ class Acquisition:
         predictions = [objective.process.predict(X) for objective in self.objectives]
         means, deviations = map(np.hstack, zip(*predictions, strict=True))
         # Distances to a front count in the objectives' own scales, so the warps are undone.
-        shifts = np.array([objective.shift for objective in self.objectives])
+        shifts = np.concatenate([objective.shifts for objective in self.objectives])
         slopes = shifts * np.exp(np.clip(means, -30, 30))
         return slopes - shifts, slopes * deviations
 

@@ -7,6 +7,7 @@ import numpy as np
 import qframework as qf
 from qframework_solvers._global.bayes.acquisition import Acquisition, Kernels
 from qframework_solvers._numerics.gaussian_process import GaussianProcess, Kernel
+from qframework_solvers._numerics.sampling import latin_hypercube
 from qframework_solvers._problem.observations import Observations
 from qframework_solvers._problem.view import View
 
@@ -49,10 +50,7 @@ class Region:
         return self._centre + self._view.between(self._centre, X) if periodic else X
 
     def hypercube(self, n: int) -> qf.Array:
-        """A Latin hypercube."""
-        run = self._view.run
-        strata, within = run.rng.random((2, n, run.dim))
-        return run.snap(self.lower + (self.upper - self.lower) * (strata.argsort(0) + within) / n)
+        return self._view.run.snap(latin_hypercube(self._view.run.rng, n, self.lower, self.upper))
 
     def near(self, centres: qf.Array, n: int, shortest: float, longest: float) -> qf.Array:
         """Points that each move some variables of a centre, by steps of many lengths."""

@@ -8,33 +8,36 @@ from qframework_solvers._problem.view import View
 
 
 class OneHot:
-    """Maps search points to codes and back. Other variables are their own codes."""
+    """A `Box` of codes: the run's variables, then the second and later options of each choice."""
 
     def __init__(self, view: View) -> None:
         self._view, run = view, view.run
-        counts = np.where(run.unordered, run.width, 1).astype(int)
-        self._first = counts.cumsum() - counts
-        self._variables = variables = np.repeat(np.arange(run.dim), counts)
-        self._options = np.arange(len(variables)) - self._first[variables]
+        later = np.where(run.unordered, run.width - 1, 0).astype(int)
+        self._variables = variables = np.append(
+            np.arange(run.dim), np.arange(run.dim).repeat(later)
+        )
+        self._options = np.concatenate([np.zeros(run.dim), *(1 + np.arange(n) for n in later)])
         self._hot = run.unordered[variables]
-        self._choices = [(k, slice(self._first[k], self._first[k] + counts[k]))
-                         for k in np.flatnonzero(run.unordered)]  # fmt: skip
-        self.integer = run.integer[variables]
+        self.integer, self.periodic = run.integer[variables], run.periodic[variables]
         self.lower = np.where(self._hot, -0.5, view.lower[variables])
         self.upper = np.where(self._hot, 1.5, view.upper[variables])
+        self.width = self.upper - self.lower
 
     def ranges(self, code: qf.Array) -> qf.Array:
         return np.where(self._hot, 4, ranges(self._view, self.points(code))[self._variables])
 
     def codes(self, X: qf.Array) -> qf.Array:
-        chosen = np.floor(X - np.where(self._view.run.unordered, self._view.run.lower, 0))
-        return np.where(
-            self._hot, chosen[..., self._variables] == self._options, X[..., self._variables]
-        )
+        columns = X[..., self._variables]
+        chosen = np.floor(columns - self._view.run.lower[self._variables]) == self._options
+        return np.where(self._hot, chosen, columns)
 
     def points(self, codes: qf.Array) -> qf.Array:
         """The points as they are evaluated, but with angles not wrapped."""
-        run, X = self._view.run, codes[..., self._first]
-        for k, options in self._choices:
-            X[..., k] = run.lower[k] + 0.5 + codes[..., options].argmax(axis=-1)
+        run = self._view.run
+        X = codes[..., : run.dim].copy()
+        for k in np.flatnonzero(run.unordered):
+            X[..., k] = run.lower[k] + 0.5 + codes[..., self._variables == k].argmax(axis=-1)
         return np.where(run.periodic, X, run.snap(X))
+
+    def snap(self, X: qf.Array) -> qf.Array:
+        return self.codes(self.points(X))
