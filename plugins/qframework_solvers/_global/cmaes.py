@@ -105,8 +105,9 @@ class Progress:
     def span(self, ago: int = 0) -> Any:
         """From the best value to the highest median of five generations."""
         recent = slice(-_CHECK_EVERY - ago, -ago or None)
-        with np.errstate(invalid="ignore"):
-            return np.maximum.reduce(self.medians[recent]) - np.minimum.reduce(self.lows[recent])
+        if self.state.mean.ndim == 1:  # much quicker than through an array
+            return max(self.medians[recent]) - min(self.lows[recent])
+        return np.max(self.medians[recent], axis=0) - np.min(self.lows[recent], axis=0)
 
     def stagnates(self) -> Any:
         """Whether the latest generations were no better than those before them."""
@@ -189,10 +190,11 @@ class Evolution(Progress):
 
     def values(self, X: qf.Array) -> Stage[qf.Array]:
         """What a generation is ranked by: the view's values, evaluated as one batch."""
-        run = self._view.run
-        share = _AWAITED if run.workers > self.state.mu and not self._runs else 1
-        F = yield from hurried(run, self._view.values(X.reshape(-1, run.dim)), share)
-        return F.reshape(X.shape[:-1])
+        view = self._view
+        if self._runs:
+            return (yield from view.values(X.reshape(-1, view.run.dim))).reshape(X.shape[:-1])
+        share = _AWAITED if view.run.workers > self.state.mu else 1
+        return (yield from hurried(view.run, view.values(X), share))
 
     def sample(self) -> qf.Array:
         """The points (..., size, D) of the next generation, as they will be evaluated."""
@@ -211,7 +213,7 @@ class Evolution(Progress):
         self.add(ranked[0], ranked[self.state.mu])
         if np.count_nonzero(self._wanted != self._X):
             order = self._penalised(order)
-        self.state.learn(self._Z[*runs, order])
+        self.state.learn(self._Z[*runs, order] if runs else self._Z.take(order, axis=0))
 
     def has_converged(self) -> Any:
         """Whether the values or the distribution have collapsed, or the view gives up."""

@@ -127,8 +127,9 @@ class CMAState:
         p_c = (1 - self.c_c) * self.p_c + (self._c_gain * h_sigma)[..., None] * z_w  # Eq. 45
         self.p_sigma, self.p_c = p_sigma, p_c
 
-        weighted, worst = Z * self._rates, Z[..., mu:, :]
-        weighted[..., mu:, :] *= n / np.vecdot(worst, worst)[..., None]  # Eq. 46
+        weighted = Z * self._rates
+        negative, worst = weighted[..., mu:, :], Z[..., mu:, :]
+        negative *= n / np.vecdot(worst, worst, keepdims=True)  # Eq. 46
         if self.dense:
             rank_one = (self.c_1 * p_c)[..., None] * p_c[..., None, :]
             change = self._kept + rank_one + weighted.mT @ Z  # Eq. 47
