@@ -129,7 +129,7 @@ class CMAState:
 
         weighted = Z * self._rates
         negative, worst = weighted[..., mu:, :], Z[..., mu:, :]
-        negative *= n / np.vecdot(worst, worst, keepdims=True)  # Eq. 46
+        negative *= n / np.vecdot(worst, worst)[..., None]  # Eq. 46
         if self.dense:
             rank_one = (self.c_1 * p_c)[..., None] * p_c[..., None, :]
             change = self._kept + rank_one + weighted.mT @ Z  # Eq. 47
