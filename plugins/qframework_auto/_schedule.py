@@ -5,7 +5,6 @@ long as they gain. The others take turns. Each then gets its first share of the 
 its part of the recent gains, which is probability matching (Goldberg 1990).
 """
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -112,7 +111,7 @@ class Schedule:
         self._is_leading = False
 
     def _lead_until_it_stalls(self, lead: Lead) -> Stage[None]:
-        laps = _Laps(self._run, lead.start())
+        laps = _Laps(self._run, lead.start(), self._is_lower)
 
         def resume() -> Stage[float]:
             yield from laps.run_while_it_gains()
@@ -148,8 +147,10 @@ class Schedule:
 class _Laps:
     """A stage that runs lap by lap, so that it can be paused between two batches."""
 
-    def __init__(self, run: qf.Run, stage: Stage[object]) -> None:
-        self._run, self._stage, self._length = run, stage, _FIRST_LAP
+    def __init__(
+        self, run: qf.Run, stage: Stage[object], is_lower: Callable[[float, float], bool]
+    ) -> None:
+        self._run, self._stage, self._is_lower, self._length = run, stage, is_lower, _FIRST_LAP
         self._batch = next(stage, None)
         #: The stage's own lowest value at its start, and at the end of each lap.
         self.lows = [run.best_f]
@@ -175,13 +176,13 @@ class _Laps:
         if self._batch is None:
             return False
         earlier, lowest = self.lows[-2:]
-        return self._run.best_f >= lowest - _LAPS_BEHIND * (earlier - lowest)
+        return not self._is_lower(self._run.best_f, lowest - _LAPS_BEHIND * (earlier - lowest))
 
     def _stalls(self) -> bool:
         if len(self.lows) < 3:
             return False
         earlier, gain = self.lows[-3] - self.lows[-2], self.lows[-2] - self.lows[-1]
-        if not 0 < gain < math.inf:
-            return not gain > 0
+        if not gain > 0:  # the test of a minimum may take a lap, and gains nothing
+            return not earlier > 0
         converges = gain < earlier / _SHRINKAGE or gain > _STEEP * abs(self.lows[-1])
         return self._length == _LONGEST_LAP and not converges

@@ -73,5 +73,5 @@ def test_a_lead_is_paused_only_if_it_stalls(step, is_paused):
             Turns("rest", lambda: turn(spend, "rest"), share=1),
         ]
     )
-    assert ("rest" in names[:100]) == ("rest" in names) == is_paused
+    assert ("rest" in names[:200]) == ("rest" in names) == is_paused
     assert "lead" in names[1000:]

@@ -105,7 +105,7 @@ class Opening:
         run = self._run
         if run.tol is not None and run.has_gradient:
             return False
-        return is_loose(self._view) or not run.has_limit
+        return is_loose(self._view)
 
     def descend_by_earlier_data(self) -> Stage[Point]:
         return descend(self._view, best(self._view), self._curvature)
@@ -136,7 +136,9 @@ class Opening:
         if run.dim <= _MOST_MODELLED:
             view = self._stopping_at_walls()
         is_for_models = start is None and view.known.has_plateaus and self.is_coarse()
-        if is_for_models or self.is_walled_out() or not (self._is_smooth or run.constrained):
+        # A run that ends by itself lets the test of a minimum have the last word.
+        must_descend = run.constrained or run.tol is not None or not run.has_limit
+        if is_for_models or self.is_walled_out() or not (self._is_smooth or must_descend):
             yield from pattern_search(view, point)
             return
         if is_first and self._has_workers_for_a_hessian():

@@ -10,7 +10,7 @@ import numpy as np
 
 import qframework as qf
 from qframework.stages import Stage
-from qframework_solvers._problem.differences import along_axes
+from qframework_solvers._problem.differences import Derivatives, along_axes
 from qframework_solvers._problem.knowledge import SPACING
 from qframework_solvers._problem.precision import measure_noise
 from qframework_solvers._problem.scaling import measure_axes
@@ -20,6 +20,8 @@ from qframework_solvers._problem.view import Point, View
 _MANY_VARIABLES = 40
 # Each round changes a probe's length so many times at most.
 _FACTOR, _ROUNDS = 100.0, 10
+# Points close to x lie so many of its last digits away. They may cut the units so many times.
+_CLOSE, _SHORTENINGS = 4e9, 3
 # A unit is at least so many times the step that first changes the objective noticeably.
 _STEPS_PER_UNIT = 30
 # Where a bound or a constraint holds a variable on a slope, it may rise so many times as much.
@@ -51,10 +53,10 @@ def probe_variables(view: View, at: Point, rise: float) -> Stage[Probes | None]:
 
 def _by_values(view: View, at: Point, rise: float) -> Stage[Probes | None]:
     axes, given = view.real, view.gradient(at.x)
-    found = yield from measure_axes(view, at)
+    found = yield from _measure_closely(view, at)
     if not (found.slopes.any() or found.curvatures.any()):
         return None
-    units = view.units(at.x)[axes]
+    units, rise = view.units(at.x)[axes], 30 * view.accuracy(at.f)
     h = max(SPACING, view.known.least_spacing) * units
     slopes, curvatures = found.slopes[:, 0], np.abs(found.curvatures[:, 0])
     if given is not None:
@@ -76,10 +78,29 @@ def _by_values(view: View, at: Point, rise: float) -> Stage[Probes | None]:
     least_units = np.minimum(_STEPS_PER_UNIT * h, view.run.width[axes])
     too_small = units < least_units
     view.known.set_units(axes[too_small], least_units[too_small], at.x)
-    rise = max(rise, 30 * view.accuracy(at.f))  # the floor is known only now
     steps = np.minimum(h, np.sqrt(2 * rise / (curvatures + 1e-300)))
     steps = np.minimum(steps, _ON_A_SLOPE * rise / (np.abs(slopes) + 1e-300))
     return Probes(steps, np.maximum(curvatures, (np.abs(slopes) + rise / h) / h))
+
+
+def _measure_closely(view: View, at: Point) -> Stage[Derivatives]:
+    """A quartic fits a parabola over any long probe, with far too steep a curvature. That would
+    pass real gains off as rounding, so a pair of points close to x must bear it out."""
+    assert at.row is not None
+    found = yield from measure_axes(view, at)
+    ulps = np.zeros(view.run.dim)
+    ulps[view.real] = view.resolution(at.x)[view.real]
+    for _ in range(_SHORTENINGS):
+        if not 1e6 * view.floor > view.rounding(at.row[0]):
+            break
+        step = _CLOSE * ulps * view.inward(at.x) * view.run.rng.uniform(0.2, 1, len(ulps))
+        near, far = (yield from view.table(at.x + np.outer([1, 2], step)))[:, 0] - at.row[0]
+        floor = abs(near) / _CLOSE / 10 + abs(far - 2 * near) * (1e3 / _CLOSE) ** 2
+        if not view.floor > _FACTOR * len(view.real) * floor:
+            break
+        view.known.set_units(view.real, view.units(at.x)[view.real] / _FACTOR, at.x)
+        found = yield from measure_axes(view, at)
+    return found
 
 
 def _by_gradients(view: View, at: Point, rise: float) -> Stage[Probes | None]:
