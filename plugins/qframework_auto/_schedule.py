@@ -75,11 +75,12 @@ class Schedule:
         while True:
             turns = self._turns(is_done)
             if self._run.workers > 1:
-                started = yield from side_by_side(self._run, turns, width=1)
-            elif started := next(turns, None):
-                yield from started
-            if not started:
+                if not (yield from side_by_side(self._run, turns, width=1)):
+                    return
+            elif (turn := next(turns, None)) is None:
                 return
+            else:
+                yield from turn
 
     def _turns(self, is_done: Callable[[], object]) -> Iterator[Stage[None]]:
         while True:
