@@ -47,9 +47,13 @@ class StandardForm:
 
     def beyond_a_wall(self, table: qf.Array) -> Mask:
         """Which rows failed, or break a constraint that says only pass or fail."""
-        verdicts = table[:, self._verdicts]
-        broken = np.where(self._verdicts < self._split, verdicts > 0, verdicts != 0)
-        return np.logical_or(broken.any(axis=1), ~np.isfinite(table).all(axis=1))
+        failed = ~np.isfinite(table).all(axis=1)
+        if not len(self._verdicts):
+            return np.asarray(failed)
+        verdicts = np.zeros_like(table)
+        verdicts[:, self._verdicts] = table[:, self._verdicts]
+        F, G, H = np.split(verdicts, [1, self._split], axis=1)
+        return failed | (self._view.run.violation(qf.Values(F[:, 0], G, H)) > 0)
 
     def jacobian(self, J: qf.Array) -> qf.Array:
         return self._signs[:, None] * J[self._columns]
