@@ -10,6 +10,7 @@ from scipy.stats import ortho_group
 
 import qframework as qf
 from qframework.indicators import igd_plus, m1
+from qframework_solvers import Flip
 from support import mostly
 
 T = np.linspace(0, 1, 500)
@@ -347,3 +348,46 @@ def test_the_ends_of_a_constrained_front_are_each_objectives_own_minimum(seed):
     )
     least_risk = 1 / np.sum(1 / risks)  # with weights in inverse proportion to the risks
     np.testing.assert_allclose(result.F.min(axis=0), [least_risk, -returns.max()], rtol=5e-3)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kind", ["eq", "ineq"])
+def test_three_ends_on_a_sphere_are_exact_whatever_the_objectives_sizes(kind, seed):
+    slopes = np.random.default_rng(seed).normal(size=(6, 3)) * [1e-3, 1, 1e3]
+    ball = {"type": kind, "fun": lambda X: 1 - (X * X).sum(axis=1)}
+    F = front(lambda X: X @ slopes, [(-2, 3)] * 6, 2000, constraints=ball, seed=seed).F
+    np.testing.assert_allclose(F.min(axis=0), -np.linalg.norm(slopes, axis=0), rtol=1e-3)
+
+
+@pytest.mark.parametrize("seed", [2, 4])
+def test_a_front_that_first_collapses_into_one_end_reaches_the_other(seed):
+    rng = np.random.default_rng(seed)
+    returns, risks = rng.uniform(0.02, 0.15, 30), rng.uniform(0.01, 0.2, 30)
+    total = {"type": "eq", "fun": lambda W: W.sum(axis=1) - 1}
+
+    def fun(W):
+        return np.column_stack([W**2 @ risks, -W @ returns])
+
+    F = front(fun, [(0, 1)] * 30, 5000, constraints=total, seed=seed).F
+    np.testing.assert_allclose(F.min(axis=0), [1 / np.sum(1 / risks), -returns.max()], rtol=5e-3)
+
+
+def test_one_more_evaluation_does_not_switch_the_model_off():
+    problem = qf.get_problem("real:re35")
+    fronts = [qf.pareto(problem, max_evals=budget, seed=1).F for budget in (1500, 1501)]
+    fewer, more = (F / np.ptp(fronts[0], axis=0) for F in fronts)
+    assert igd_plus(more, fewer) < 0.002
+
+
+def test_penalties_that_overflow_the_scale_do_no_harm():
+    def fun(X):
+        return np.where(X[:, :1] > 2, [-1e-9, 1.7e308], 1e-9 * two_bowls(X))
+
+    F = front(fun, [(-1, 3)] * 2, 2500).F
+    assert np.isfinite(F).all()
+
+
+def test_a_plugin_that_replaces_an_operator_does_not_change_it(monkeypatch):
+    expected = front(two_bowls, [(-1, 3)] * 2, 100).F
+    monkeypatch.setattr(qf, "get_operator", lambda name, **options: Flip())
+    np.testing.assert_array_equal(front(two_bowls, [(-1, 3)] * 2, 100).F, expected)

@@ -6,10 +6,13 @@ from numpy.typing import NDArray
 import qframework as qf
 from qframework.fronts import grid_sample, non_dominated, proper
 from qframework.stages import Stage
-from qframework_solvers import View
+from qframework_auto._pareto._scalarisations import Goal
+from qframework_solvers import Point, View
 
 # Sorting is the dearest step, so points wait until this many have gathered or a stage asks.
 _MOST_WAITING = 2000
+# A front has settled once it moves by less than this share of the distance between returned points.
+_SETTLED = 0.05
 
 
 class Archive:
@@ -26,8 +29,8 @@ class Archive:
         #: Points, ranks and constraints: first those that are held, then those that wait.
         self._parts: list[tuple[qf.Array, qf.Array, qf.Array, qf.Array]] = []
         self._waiting = 0
-        #: The evaluations after which the round at hand ends.
-        self.end = run.budget
+        #: The evaluations after which the stages plan to end.
+        self.horizon = run.budget
         #: As of the last update: the proper part of the front, and its values.
         self.X = self.F = np.empty((0, 0))
         #: Where that part begins in each objective, and how far it reaches.
@@ -58,7 +61,17 @@ class Archive:
             self.update()
 
     def normalise(self, F: qf.Array) -> qf.Array:
-        return (F - self.ideal) / self.scale
+        """`F` on the front's scale. It is finite even if a penalty such as 1e308 overflows."""
+        return np.nan_to_num((F - self.ideal) / self.scale).clip(-1e9, 1e9)
+
+    def outline(self, size: int) -> qf.Array:
+        """Up to so many points of the front, normalised."""
+        return self.normalise(self.F[:: len(self.F) // size + 1])
+
+    def best(self, goal: Goal) -> Point:
+        self.update()
+        values = np.fmin(goal(self.F), qf.INFEASIBLE / 2) if self.feasible else self.F[0]
+        return Point(self.X[values.argmin()].copy(), float(values.min()))
 
     def usable(self, F: qf.Array) -> NDArray[np.bool_]:
         """Which rows are feasible and did not fail."""
@@ -69,14 +82,18 @@ class Archive:
         return bool(self.usable(self.F[:1]).any())
 
     @property
-    def confined(self) -> bool:
-        """Whether there are equalities, which a step in a random direction never meets."""
+    def has_equalities(self) -> bool:
+        """Whether real variables must meet equalities, which a random step never does."""
         H, bands = self._parts[0][3], self.view.known.bands
         return len(self.view.real) > 0 and (H.shape[1] > 0 or bands is not None)
 
     @property
     def left(self) -> float:
-        return self.end - self.run.nfev
+        return self.horizon - self.run.nfev
+
+    @property
+    def batch_size(self) -> int:
+        return int(min(max(0.7 * (self.horizon + len(self.run.evaluated.X)) ** 0.5, 10), 200))
 
     def update(self) -> None:
         """Take in the points that wait."""
@@ -107,6 +124,8 @@ class Archive:
         self.update()
         if not (self.feasible and self.usable(earlier[:1]).any()):
             return float(self.F[0, 0] < (1 - 1e-6) * earlier[0, 0])
-        U = self.normalise(self.F)
-        gain = moocore.igd_plus(self.normalise(earlier), ref=U[:: len(U) // 150 + 1])
-        return min(1.0, float(gain))
+        return min(1.0, float(moocore.igd_plus(self.normalise(earlier), ref=self.outline(150))))
+
+    def has_settled_since(self, earlier: qf.Array) -> bool:
+        spacing = max(self.run.max_points, 100) ** (-1 / (len(self.scale) - 1))
+        return self.gain_over(earlier) < _SETTLED * min(spacing, 0.1)

@@ -1,11 +1,13 @@
-"""Children of a population, by the registered Operators that suit each kind of variable."""
+"""Children of a population, by the operators that suit each kind of variable."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 import qframework as qf
+import qframework_solvers as toolbox
 from qframework.stages import UnitCube
 
 # Most mates are among so many nearest members, since the front's distant parts have little in
@@ -16,36 +18,34 @@ _MOST_REMEMBERED = 200_000
 
 
 class Move(NamedTuple):
-    """An operator, and the variables that it changes."""
-
     operator: qf.Operator
     columns: qf.Indices
-    mutation: bool
+    is_mutation: bool
 
 
-def suitable_moves(run: qf.Run) -> list[Move]:
-    def moves(
-        mask: qf.Array, mutations: str, crossovers: str = "", **options: object
-    ) -> list[Move]:
-        columns = np.flatnonzero(mask)
-        names = (mutations + " " + crossovers).split() if len(columns) else []
-        return [Move(qf.get_operator(n, **options), columns, n in mutations) for n in names]
-
-    def counts(mask: qf.Array) -> tuple[int, ...]:
-        return tuple(map(int, run.width[mask]))
-
-    found, keys = [], np.zeros(run.dim, bool)
+def suitable_moves(run: qf.Run) -> Iterator[Move]:
+    in_ordering = np.zeros(run.dim, bool)
     for ordering in run.orderings:
-        own = np.zeros(run.dim, bool)
-        own[ordering] = keys[ordering] = True
-        found += moves(own, "swap insertion reversal", "order")
-    choices = (run.binary | run.unordered) & ~keys
-    ordered = ~choices & ~keys
-    found += moves(choices, "flip", values=counts(choices))
-    if choices.sum() > 1:
-        found += moves(choices, "exchange" * (len(set(counts(choices))) == 1), "uniform")
-    found += moves(ordered & run.integer, "step", values=counts(ordered & run.integer))
-    return found + moves(~run.integer, "multiscale") + moves(ordered, "", "sbx line differential")
+        in_ordering[ordering] = True
+        keys = np.arange(run.dim)[ordering]
+        for mutation in (toolbox.Swap(), toolbox.Insertion(), toolbox.Reversal()):
+            yield Move(mutation, keys, is_mutation=True)
+        yield Move(toolbox.OrderCrossover(), keys, is_mutation=False)
+    choices = np.flatnonzero((run.binary | run.unordered) & ~in_ordering)
+    ordered = np.flatnonzero(~(run.binary | run.unordered | in_ordering))
+    for kind, columns in (toolbox.Flip, choices), (toolbox.Step, ordered[run.integer[ordered]]):
+        if len(columns):
+            yield Move(kind(values=tuple(map(int, run.width[columns]))), columns, is_mutation=True)
+    if len(choices) > 1:
+        if np.ptp(run.width[choices]) == 0:
+            yield Move(toolbox.Exchange(), choices, is_mutation=True)
+        yield Move(toolbox.UniformCrossover(), choices, is_mutation=False)
+    if not run.integer.all():
+        yield Move(toolbox.MultiScaleMutation(), np.flatnonzero(~run.integer), is_mutation=True)
+    if len(ordered):
+        yield Move(toolbox.SimulatedBinaryCrossover(), ordered, is_mutation=False)
+        yield Move(toolbox.LineCrossover(), ordered, is_mutation=False)
+        yield Move(toolbox.DifferentialMutation(), ordered, is_mutation=False)
 
 
 class Breeder:
@@ -53,20 +53,21 @@ class Breeder:
 
     def __init__(self, run: qf.Run) -> None:
         self._run, self._rng, self._cube = run, run.rng, UnitCube(run)
-        self.moves = suitable_moves(run)
-        self._mutations = np.flatnonzero([move.mutation for move in self.moves])
+        self._moves = list(suitable_moves(run))
+        self._mutations = np.flatnonzero([move.is_mutation for move in self._moves])
         # Distances mean something only among variables with an order: the last move's.
-        last = self.moves[-1]
+        last = self._moves[-1]
         self._ordered = last.columns if last.operator.acts_on == "points" else last.columns[:0]
         self._salt = run.rng.random(run.dim)
         self._seen: set[float] = set()
 
-    def children(self, X: qf.Array, moves: qf.Indices) -> qf.Array:
-        """A child of members `X` by each of the `moves`, which index `self.moves`."""
-        first = self._rng.integers(len(X), size=len(moves))
+    def children(self, X: qf.Array, n: int) -> qf.Array:
+        """n children of the members `X`, each by a move drawn at random."""
+        first = self._rng.integers(len(X), size=n)
+        moves = self._rng.integers(len(self._moves), size=n)
         parents = X[first]
         children = self._varied(parents, X[self._mates(X, first)], moves)
-        stale = np.arange(len(moves))
+        stale = np.arange(n)
         for _ in range(_RETRIES):
             stale = stale[self._repeated(children[stale], parents[stale])]
             if not len(stale):
@@ -77,9 +78,9 @@ class Breeder:
 
     def remember(self, X: qf.Array) -> None:
         """Note points that were evaluated."""
+        if len(self._seen) > _MOST_REMEMBERED:
+            self._seen.clear()
         if self._run.integer.all():
-            if len(self._seen) > _MOST_REMEMBERED:
-                self._seen.clear()
             self._seen.update(self._keys(X))
 
     def _mates(self, X: qf.Array, first: qf.Indices) -> qf.Indices:
@@ -95,7 +96,7 @@ class Breeder:
 
     def _varied(self, parents: qf.Array, mates: qf.Array, moves: qf.Indices) -> qf.Array:
         children = parents.copy()
-        for k, move in enumerate(self.moves):
+        for k, move in enumerate(self._moves):
             if len(rows := np.flatnonzero(moves == k)):
                 guide = mates[: move.operator.mates, rows][..., move.columns]
                 cells = rows[:, None], move.columns
@@ -104,7 +105,7 @@ class Breeder:
 
     def _applied(self, move: Move, X: qf.Array, mates: qf.Array) -> qf.Array:
         """One move, in the form of the variables that its operator takes."""
-        (operator, columns, mutation), rng = move, self._rng
+        (operator, columns, is_mutation), rng = move, self._rng
         guide = mates if len(mates) > 1 else mates[0]
         if operator.acts_on == "orderings":
             orders = X.argsort().astype(float), guide.argsort().astype(float)
@@ -112,7 +113,7 @@ class Breeder:
         if operator.acts_on == "choices":
             first = self._run.lower[columns] + 0.5
             return first + operator.apply(X - first, rng, guide - first)
-        if mutation:
+        if is_mutation:
             return X + self._run.width[columns] * operator.apply(np.zeros(X.shape), rng)
         return operator.apply(X, rng, guide)
 
