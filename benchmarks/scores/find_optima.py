@@ -1,7 +1,6 @@
 """The scoreboard of `find_optima`: shares of the known minima that a run returns."""
 
 import functools
-import itertools
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -41,37 +40,36 @@ def best_minima(number, seed):
     return peak_ratio(result.X, result.F, **known), result.nfev
 
 
-def cusps(dim, seed):
-    """Minima at which the slope is infinite, so that no descent by gradients ends there."""
-    minima = np.array([*itertools.product((-1, 1), repeat=dim)])
+def hidden_hill(case, seed):
+    """Two wells that a sample cannot tell apart, for the width of the box or its many variables."""
+    dim, half_width = case
     result = qf.find_optima(
-        lambda x: np.sqrt(abs(abs(x) - 1)).sum(axis=0),
-        [(-3, 2)] * dim,
+        lambda x: (x[0] ** 2 - 1) ** 2 + np.square(x[1:] - 0.3).sum(axis=0),
+        [(-half_width, 1.3 * half_width)] * dim,
         vectorized=True,
-        max_evals=1500 * dim,
+        max_evals=400 * dim,
         seed=seed,
     )
-    distances = KDTree(result.X).query(minima)[0]
-    return float((distances < 1e-4).mean()), result.nfev
+    return len(result.X) / 2, result.nfev
 
 
-_ROUGH = "cusps"
+_HIDDEN = "two wells that the sample hides"
 _REAL = "real tasks, 250·D"
 _BEST = "CEC 2013, an eighth of the budget"
 FIGURES = {
     "every minimum": Figure(every_minimum, list(COUNTS), 5),
     _REAL: Figure(real_task, [name for kind, name in tasks("real-optima") if kind == "smooth"], 5),
     _BEST: Figure(best_minima, (6, 7, 8, 9, 11, 12, 13, 14, 15, 16, 17, 18), 3),
-    _ROUGH: Figure(cusps, (2, 3), 4),
+    _HIDDEN: Figure(hidden_hill, ((2, 500), (5, 50), (30, 2)), 4),
 }
 
 _IN = "qframework_auto._optima."
 STAGES = {
     "patterns": Row("patterns", "every minimum"),
-    "remote-starts": Switch(_IN + "_sample._SPARSE", np.inf, _REAL),
+    "remote-starts": Switch(_IN + "_sample._SPARSE", np.inf, _HIDDEN),
     "newton": Switch(_IN + "_descents._MOST_FOR_NEWTON", 0, "every minimum"),
     "lead-models": Switch(_IN + "_newton.Newton.models_lead", lambda self: False, _REAL),
-    "rough-ends": Row("rough-ends", _ROUGH),
+    "rough-ends": Row("rough-ends", _BEST),
     "restarts": Row("restarts", _BEST),
     "hops": Row("hops", _BEST),
 }

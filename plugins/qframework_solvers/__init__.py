@@ -32,7 +32,7 @@ from qframework_solvers._global.variation import (
 from qframework_solvers._local.bfgs import Curvature
 from qframework_solvers._local.bundle import bundle
 from qframework_solvers._local.descent import SQP, QuasiNewton, descend
-from qframework_solvers._local.minimum import confirm_minimum
+from qframework_solvers._local.minimum import confirm_minimum, reach_of_minimum
 from qframework_solvers._local.newton import NewtonBatch
 from qframework_solvers._local.quasi_newton import quasi_newton
 from qframework_solvers._local.secants import earlier_curvature
@@ -41,7 +41,7 @@ from qframework_solvers._local.trust_region import trust_region
 from qframework_solvers._local.wide_newton import wide_newton
 from qframework_solvers._numerics.cma import CMAState
 from qframework_solvers._problem.differences import along_axes
-from qframework_solvers._problem.precision import along_a_line, measure_noise
+from qframework_solvers._problem.precision import NoiseByLevel, along_a_line, measure_noise
 from qframework_solvers._problem.run_stage import run_stage
 from qframework_solvers._problem.scaling import measure_axes
 from qframework_solvers._problem.smoothness import has_slopes
@@ -65,6 +65,7 @@ __all__ = [
     "LinearModel",
     "MultiScaleMutation",
     "NewtonBatch",
+    "NoiseByLevel",
     "OrderCrossover",
     "Point",
     "PolynomialMutation",
@@ -96,6 +97,7 @@ __all__ = [
     "pattern_search",
     "principal_axes",
     "quasi_newton",
+    "reach_of_minimum",
     "run_stage",
     "shade",
     "sqp",

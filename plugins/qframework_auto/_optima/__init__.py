@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import qframework as qf
 from qframework.stages import Stage
@@ -37,33 +38,28 @@ def search(run: qf.Run, global_only: bool) -> qf.Search:
         return "Every point of the search space has been examined."
 
     sample, best = Sample(descents), GlobalSearch(descents)
+    follow = partial(follow_patterns, descents)
 
-    def row(
-        name: str, stage: Callable[[], Stage[None]], share: float, needs: Callable[[], bool]
-    ) -> Turns:
-        return Turns(name, lambda: _gain(archive, stage()), share, needs=needs)
+    def finds(stage: Callable[[], Stage[None]]) -> Callable[[], Stage[float]]:
+        return lambda: _gain(archive, stage())
 
-    def refining_is_due() -> bool:
+    def test_is_due() -> bool:
         is_quiet = archive.idle > max(archive.changed_at, _QUIET * run.dim / 2)
-        return bool(descents.unrefined()) and (is_quiet or descents.is_late())
+        return descents.is_untested() and (global_only or is_quiet or descents.is_late())
 
-    # A sample shows less with each variable, so the global search gets more.
-    global_share = max(1, 0.5 * run.dim)
     sample_share, rough_share = (0.5, math.inf) if global_only else (0.03, 0.25)
-    table = [
-        row("refining", descents.refine, math.inf, refining_is_due),
-        row("sample", sample.explore, sample_share, lambda: True),
-        row("patterns", lambda: follow_patterns(descents), 0.03, lambda: len(archive.answer) >= 4),
-        row("rough-ends", descents.finish_rough, rough_share, descents.has_rough_end),
+    global_share = max(1, run.dim / 2)  # a sample shows less with each variable
+    table: list[Lead | Turns] = [
+        Lead("earlier-data", partial(take_earlier_data, sample), lambda: len(run.evaluated.X) > 0),
+        Turns("confirming", finds(descents.test_the_best), math.inf, needs=test_is_due),
+        Turns("sample", finds(sample.explore), sample_share),
+        Turns("patterns", finds(follow), 0.03, needs=lambda: len(archive.answer) >= 3),
+        Turns("rough-ends", finds(descents.finish_rough), rough_share, needs=descents.has_rough),
     ]
     if global_only and len(archive.land.view.real) and run.dim <= _MOST_FOR_GLOBAL:
-        table.append(row("restarts", best.restart, global_share, lambda: True))
-        table.append(row("hops", best.hop, global_share, best.has_sites))
-    earlier = Lead(
-        "earlier-data", lambda: take_earlier_data(sample), lambda: len(run.evaluated.X) > 0
-    )
-
-    yield from Schedule(run, [earlier, *table]).run_until(lambda: _reason_to_end(sample))
+        table.append(Turns("restarts", finds(best.restart), global_share))
+        table.append(Turns("hops", finds(best.hop), global_share, needs=best.has_sites))
+    yield from Schedule(run, table).run_until(lambda: _reason_to_end(sample))
     return _reason_to_end(sample)
 
 
@@ -79,7 +75,7 @@ def _reason_to_end(sample: Sample) -> str:
     if archive.land.view.known.requests > 30 * run.size:
         return "The search finds no points that it has not seen."
     is_quiet = archive.idle > max(archive.changed_at, _QUIET * run.dim)
-    if run.has_limit or not is_quiet or descents.unrefined():
+    if run.has_limit or not is_quiet or descents.is_untested():
         return ""
     quiet = f"The last {archive.idle:,} evaluations found no new optimum"
     if archive.global_only or not len(archive.answer):

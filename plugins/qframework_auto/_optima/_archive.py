@@ -112,7 +112,7 @@ class Archive:
 
     def adopt(self, X: qf.Array, F: qf.Array, reach: float) -> None:
         """Take in the answer of an earlier search."""
-        self._append(X, F, 0 * F, reach + 0 * F, np.nan * F)
+        self._append(X, F, 0 * F, np.full(len(F), reach), np.full(len(F), np.inf))
         self.publish()
 
     def _append(
@@ -125,12 +125,8 @@ class Archive:
         self.group = np.append(self.group, new)
         return new
 
-    def move(self, row: int, to: Point, reach: float) -> None:
-        self.X[row], self.F[row], self.reach[row], self._tree = to.x, to.f, reach, None
-        self.publish()
-
-    def reject(self, row: int) -> None:
-        self.group[row] = -1
+    def move(self, row: int, to: Point) -> None:
+        self.X[row], self.F[row], self._tree = to.x, to.f, None
         self.publish()
 
     def publish(self) -> None:

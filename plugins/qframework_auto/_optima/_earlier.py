@@ -19,7 +19,6 @@ def take_earlier_data(sample: Sample) -> Stage[None]:
     spread = spread[: sample.capacity // 2]
     sample.add(X[spread], F[spread], raw.F[spread])
     archive.adopt(X[kept], F[kept], _CROWD)
-    descents.adopted = list(range(len(archive)))
 
     ends, counts = _lowest_in_cells(land.unit(X) / _CROWD + run.rng.random(run.dim), F)
     ends = ends[(counts > 2 * run.dim + 2) & (land.invalid > F[ends])]

@@ -90,10 +90,11 @@ class GlobalSearch:
             # A run that closes in on a minimum has about a span per variable left to gain.
             hopeless = max(run.best_f, self.archive.ceiling) + (3 + run.dim) * span < F
             level = ~(span > 1e-9 * land.relief + land.margin(F))
-            stop = homing | hopeless | level | runs.stagnates()
+            hopeless |= land.invalid <= F
+            error = 3 * np.linalg.norm(runs.state.deviations() / run.width, axis=1)
+            stop = homing | hopeless | level | (error < 1e-11) | runs.stagnates()
             if stop.any():
                 new = stop & ~homing & (land.invalid > F)
-                error = 3 * np.linalg.norm(runs.state.deviations() / run.width, axis=1)
                 self.descents.newton.ends.append(Starts(X, F, error).take(new))
                 starts = Starts(X, F, np.full(len(F), 2e-5)).take(new & ~hopeless)
                 yield from self.descents.descend(starts, promising=True)

@@ -31,8 +31,9 @@ def no_hill(
             draws = run.rng.random(steps.shape)
             steps = np.where(run.unordered, way * (draws < shares), steps)
             steps += 0.99 * (draws - 0.5) * run.integer
-        F = yield from land.values(start[rows, None] + steps)
-        level[rows] = (top[rows, None] >= F).all(axis=1)
+        X = (start[rows, None] + steps).reshape(-1, run.dim)
+        F = (yield from land.view.probe(X)) if len(X) else np.empty(0)  # a failure is no hill
+        level[rows] = (top[rows, None] >= F.reshape(steps.shape[:2])).all(axis=1)
     return level
 
 
@@ -59,3 +60,23 @@ def same_valley(land: Landscape, ends: qf.Array, level: float) -> Stage[bool]:
             return False
         pieces += [(start, middle.x, depth + 1), (middle.x, end, depth + 1)]
     return True
+
+
+def leave_plateau(land: Landscape, point: Point) -> Stage[Point | None]:
+    """Walk outwards along rays until the value changes, to tell a flat bottom from a terrace.
+
+    Returns a lower point, or else the point itself if some ray rose, or else None.
+    """
+    run, rose, margin = land.run, False, land.error(point.f) + land.margin(point.f)
+    rays = land.directions(min(run.dim + 2, 32))
+    rays = np.vstack([rays, -rays])
+    distance = 1e-5 if len(land.view.real) else 0.5 / run.width.max()
+    while len(rays) and distance < 2 * np.sqrt(run.dim):
+        X = run.snap(point.x + distance * rays)
+        F = yield from land.view.probe(X)
+        if F.min() < point.f - margin:
+            return Point(X[F.argmin()], F.min())
+        level = point.f + margin >= F
+        rays, rose = rays[level], rose or not level.all()
+        distance *= 3 if distance < 3e-3 else 1.4
+    return point if rose else None

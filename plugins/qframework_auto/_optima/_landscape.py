@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 import qframework as qf
 from qframework.stages import Stage, UnitCube
-from qframework_solvers import Point, View, measure_noise
+from qframework_solvers import NoiseByLevel, Point, View
 
 Mask: TypeAlias = NDArray[np.bool_]
 # Errors below this share of a value are rounding.
@@ -51,9 +51,7 @@ class Landscape:
         self.relief = 0.0
         #: The size of the sample's usual values.
         self.size = np.inf
-        #: Whether noise has been found, and whether it has been looked for.
-        self.noisy = self.probed = False
-        self._noise: dict[float, float] = {}
+        self.noise = NoiseByLevel(self.view)
 
     def values(self, X: qf.Array) -> Stage[qf.Array]:
         """Evaluate points (..., D) as one batch."""
@@ -63,6 +61,9 @@ class Landscape:
     def distance(self, one: qf.Array, other: qf.Array) -> qf.Array:
         step = self.view.between(one, other) / self.run.width
         return np.sqrt(np.vecdot(step, step))
+
+    def length(self, step: qf.Array) -> float:
+        return float(np.linalg.norm(step / self.run.width))
 
     def tree(self, X: qf.Array) -> KDTree:
         periods = self.run.periodic * 1.0 if self.run.periodic.any() else None
@@ -76,39 +77,21 @@ class Landscape:
         Z = self.run.rng.standard_normal((*shape, self.run.dim))
         return Z * self.run.width / np.sqrt(np.vecdot(Z, Z))[..., None]
 
-    def noise(self, F: qf.Array | float) -> qf.Array:
-        """The deviation of the errors in such values, from those measured at other levels."""
-        if not self.noisy:
-            return np.zeros(np.shape(F))
-        return np.asarray(np.interp(F, *np.transpose(sorted(self._noise.items()))))
-
-    def knows_noise(self, F: qf.Array) -> Mask:
-        """Whether it has been measured at such values, or found alike above and below them."""
-        if not self.noisy:
-            return np.ones(len(F), bool)
-        levels, noise = np.transpose(list(self._noise.items()))
-        between = (levels.min() <= F) & (levels.max() >= F) & (noise.max() < 10 * noise.min())
-        return between | (np.abs(F[:, None] - levels) < 100 * noise).any(axis=1)
-
     def margin(self, F: qf.Array | float) -> qf.Array:
         """Differences between such values that may be errors."""
-        return 10 * self.noise(F) + 2e-15 * np.abs(F)
+        return 10 * self.noise.at(F) + 2e-15 * np.abs(F)
 
     def unresolved(self, f: float) -> float:
         """The share of the box within which noise hides the bottom of a usual basin."""
-        return float(np.sqrt(self.noise(f) / (self.relief + 1e-300)))
+        return float(np.sqrt(self.noise.at(f) / (self.relief + 1e-300)))
 
     def rounding(self, f: float) -> float:
         """The errors that cancellation inside the objective may leave in such a value."""
         return _ROUNDING * (abs(f) + 10 * self.relief)
 
+    def error(self, f: float) -> float:
+        """Minima whose values differ by less than this, and than the `margin`, are level."""
+        return self.view.rounding(f) + self.rounding(f)
+
     def measure_noise(self, at: Point) -> Stage[bool]:
-        """Returns whether the errors there are far from those assumed."""
-        assumed, self.probed = self.noise(at.f) + 10 * self.rounding(at.f), True
-        noise = yield from measure_noise(self.view, at, 10 if self.noisy else 6)
-        surprise = bool(noise > 5 * assumed or noise < self.noise(at.f) / 10)
-        if surprise and not self.noisy:  # so few points gave only a rough figure
-            noise = max(noise, (yield from measure_noise(self.view, at, 10)))
-        if (surprise or self.noisy) and at.f < self.invalid and len(self._noise) < 64:
-            self.noisy, self._noise[at.f] = True, noise
-        return surprise
+        return self.noise.measure(at, 10 * self.rounding(at.f))

@@ -34,19 +34,20 @@ class Newton:
         share = np.interp(run.budget / run.dim, (_SMALL_BUDGET, _LARGE_BUDGET), (1, 0))
         return bool(run.progress < share)
 
-    def descend(self, starts: Starts) -> Stage[list[tuple[Point, float, Curvature]]]:
+    def descend(self, starts: Starts) -> Stage[list[tuple[Point, float, Curvature | None]]]:
         """Add the certified minima to the archive. Returns the descents that got stuck."""
-        archive, land, tally, stuck = self.archive, self.land, self.tally, []
+        archive, land, tally = self.archive, self.land, self.tally
+        stuck: list[tuple[Point, float, Curvature | None]] = []
         is_smooth = tally.successes > tally.failures  # models are lost on kinks
         if is_smooth and len(starts.F) == 1 and self.models_lead():
             batch = yield from self._lead_by_models(starts)
         else:
-            batch = NewtonBatch(land.view, *starts, land.noise(starts.F))
+            batch = NewtonBatch(land.view, *starts, land.noise.at(starts.F))
         capture, steps = archive.capture_radii(len(starts.F)), 0
         while len(batch.F):
             yield from batch.advance()
             X, F, steps = batch.X, batch.F, steps + 1
-            batch.noise = land.noise(F)
+            batch.noise = land.noise.at(F)
             # A step that the model foretold leaves far less to gain, and less far to go.
             too_high = batch.closing & (F - 3 * batch.gain > archive.ceiling)
             left_to_go = np.where(batch.closing, batch.stride.clip(0, 1) / 4, 0)
@@ -57,7 +58,7 @@ class Newton:
             if not ended.any():
                 continue
             found = batch.certified & ~needless
-            for k in np.flatnonzero(found & ~land.knows_noise(F)).tolist():
+            for k in np.flatnonzero(found & ~land.noise.is_known(F)).tolist():
                 found[k] = not (yield from land.measure_noise(Point(X[k], F[k])))
             if found.any():
                 minima = X, F, 1e-3 * np.abs(batch.gain), batch.reach(), batch.bend()
@@ -82,7 +83,9 @@ class Newton:
             view, start, radius=radius, accuracy=accuracy, curvature=curvature
         )
         F = np.array([end.f])
-        batch = NewtonBatch(land.view, end.x[None], F, np.array([100 * _HAND_OVER]), land.noise(F))
+        batch = NewtonBatch(
+            land.view, end.x[None], F, np.array([100 * _HAND_OVER]), land.noise.at(F)
+        )
         batch.assume(0, curvature)
         batch.retain(np.array([not view.gives_up(end)]))
         return batch

@@ -15,16 +15,19 @@ from qframework_auto._optima._landscape import Landscape, Starts
 # Most guesses land on a known minimum, which costs no evaluation to see.
 _DRAWS_PER_START = 16
 _FEWEST_STARTS, _MOST_STARTS = 8, 1024
+_JITTER = 1e-4
 
 
 def follow_patterns(descents: Descents) -> Stage[None]:
     """Descend from guesses that lie in no known basin, the lowest first."""
     archive, land = descents.archive, descents.land
-    n = min(_FEWEST_STARTS + len(archive.answer) // 6, _MOST_STARTS)
+    n = int(np.clip(len(archive.answer) // 3, _FEWEST_STARTS, _MOST_STARTS))
     X, F = archive.X[archive.answer], archive.F[archive.answer]
     a, b, c = _triples(land, X, _DRAWS_PER_START * n + 64)
     order = np.argsort(F[a] + np.maximum(F[b] - F[c], 0), kind="stable")
     wanted, margin = (X[a] + X[b] - X[c])[order], land.distance(X[b], X[c])[order] / 4
+    if not archive.global_only:  # Newton's method cannot certify a start that is exact already
+        wanted += _JITTER * margin[:, None] * land.directions(len(wanted))
     guesses = land.run.snap(wanted)
     in_the_box = land.distance(guesses, wanted) < margin
     is_new = archive.nearest(guesses)[0][:, 0] > margin
@@ -38,7 +41,7 @@ def follow_patterns(descents: Descents) -> Stage[None]:
     values = yield from land.values(guesses[chosen])
     starts = Starts(guesses[chosen], values, margin[chosen] / 2).lowest_first()
     known = yield from archive.explains(starts.X, starts.F, 3)
-    yield from descents.descend(starts.take(~known))
+    yield from descents.descend(starts.take(~known), promising=True)
 
 
 def _triples(land: Landscape, X: qf.Array, n: int) -> tuple[qf.Indices, qf.Indices, qf.Indices]:

@@ -62,7 +62,7 @@ class Sample:
         size = max(len(self) // 2, _FIRST_SAMPLE * run.dim)
         size = int(min(size, max(run.remaining / 3, 8)))
         yield from self._grow(size)
-        if not land.probed and self.F.min() < np.inf:
+        if not land.noise.was_measured and self.F.min() < np.inf:
             yield from land.measure_noise(Point(self.X[self.F.argmin()], self.F.min()))
         affordable = math.ceil(_MULTISTART * size / descents.cost)
         # Where only the best minima count, the higher starts can wait.
@@ -70,7 +70,7 @@ class Sample:
         yield from descents.descend(starts)
         if not self.archive.global_only and self.spacing > _SPARSE:
             spare = math.ceil(_MULTISTART * size / descents.cost) - len(starts.F)
-            yield from descents.descend((yield from self._remote_starts(max(spare, 0))))
+            yield from descents.descend(self._remote_starts(size, spare))
 
     def _grow(self, n: int) -> Stage[None]:
         """Add about n points: most spread evenly, and some around the known minima."""
@@ -123,11 +123,13 @@ class Sample:
         distance = 2 * gap[picks] * np.exp(-rng.exponential(rng.choice([1, 1, 1, 5], n)))
         return X[picks] + distance[:, None] * self.land.directions(n)
 
-    def _remote_starts(self, n: int) -> Stage[Starts]:
-        """Of two random points, each is the further from the known minima."""
-        one, other = self.run.uniform(n), self.run.uniform(n)
-        X = np.where(self.archive.nearest(one)[0] > self.archive.nearest(other)[0], one, other)
-        return Starts(X, (yield from self.land.values(X)), np.full(n, 0.1)).lowest_first()
+    def _remote_starts(self, latest: int, n: int) -> Starts:
+        """Of two random points among the `latest`, each is the further from the known minima."""
+        rows = self.run.rng.permutation(np.flatnonzero(np.inf > self.F)[-latest:])
+        n = min(max(n, 0), len(rows) // 2)
+        room = self.archive.nearest(self.X[rows[: 2 * n]])[0][:, 0]
+        rows = np.where(room[:n] > room[n:], rows[:n], rows[n : 2 * n])
+        return Starts(self.X[rows], self.F[rows], np.full(n, 0.1))
 
     def _starts(self, most: int) -> Stage[Starts]:
         """The starts that are due, the lowest first."""

@@ -61,20 +61,47 @@ def confirm_minimum(view: View, at: Point, solver: Solver | None = None) -> Stag
     >>> [run_stage(confirm_minimum, lambda x: x @ x + 1, [x]).converged for x in (0.0, 0.1)]
     [True, False]
     """
+    return (yield from reach_of_minimum(view, at, solver))[0]
+
+
+def reach_of_minimum(
+    view: View, at: Point, solver: Solver | None = None, distance: qf.Array | None = None
+) -> Stage[tuple[Point, qf.Array]]:
+    """`confirm_minimum`, which also tells an isolated minimum from a level valley.
+
+    Parameters
+    ----------
+    view, at, solver
+        As for `confirm_minimum`.
+    distance : ndarray (D,), optional
+        For a solver that copes with kinks and walls: how far away it starts in each variable. It
+        then need only come back in x. So coarse a test never sets the result's `converged`.
+
+    Returns
+    -------
+    point : Point
+    reach : ndarray (D,)
+        The step from which the descent came back, or zeros if it ended level but elsewhere.
+
+    Examples
+    --------
+    >>> run_stage(reach_of_minimum, lambda x: (x[0] - x[1]) ** 2 + 1, [1.0, 1.0])[1]
+    array([0., 0.])
+    """
     solver = solver or (sqp if view.run.constrained else quasi_newton)
     at, has_measured = (yield from view.start(at)), False
     assert at.row is not None
     if not view.feasible(at.f):
-        return (yield from solver(view, at, None, SPACING))._replace(converged=False)
+        return (yield from solver(view, at, None, SPACING))._replace(converged=False), 0 * at.x
     if (view.noise(at.row) > 1e3 * EPS * np.abs(at.row)).any() and len(view.known.noise):
         has_measured = True  # the errors may be others here than where they were found
         yield from measure_noise(view, at)
     for _ in range(_MOST_TRIES):
-        test = _Test(view, at, solver)
+        test = _Test(view, at, solver, distance)
         end = yield from test.run()
         coarsest = max(view.accuracy(end.f), _COARSEST * view.floor, 1e-10 * abs(end.f))
-        if end.converged or at.f - end.f > coarsest:
-            return end
+        if end.converged or distance is not None or at.f - end.f > coarsest:
+            return end, test.reach
         # The test may have asked for more digits than the objective has.
         at, before = end, view.accuracy(end.f)
         if not has_measured:
@@ -83,23 +110,30 @@ def confirm_minimum(view: View, at: Point, solver: Solver | None = None) -> Stag
         view = view.to_within(max(view.tol, min(10 * test.miss, coarsest)))
         if not view.accuracy(at.f) > 2 * before:
             break
-    return at
+    return at, test.reach
 
 
 class _Test:
-    def __init__(self, view: View, at: Point, solver: Solver) -> None:
+    def __init__(self, view: View, at: Point, solver: Solver, distance: qf.Array | None) -> None:
+        self._distance = distance
         self._view, self._at, self._solver = view, at, solver
         self._lowest, self._accuracy = at, view.accuracy(at.f)
         self._is_brief = bool(view.run.tol) and is_led_by_gradients(view)
         #: By how much the last descent ended above or below the point.
         self.miss = 0.0
+        self.reach = 0 * at.x
 
     def run(self) -> Stage[Point]:
         view, run = self._view, self._view.run
         at = self._at = yield from view.start(self._at, gradient=True)
         assert at.row is not None
-        probes = yield from probe_variables(view, at, _RISE * view.accuracy(at.row[0]))
+        if self._distance is not None:
+            probes: Probes | None = Probes(self._distance[view.real], None)
+        else:
+            probes = yield from probe_variables(view, at, _RISE * view.accuracy(at.row[0]))
         if probes is None:  # a plateau looks the same as a minimum
+            return at
+        if (probes.steps < view.resolution(at.x)[view.real]).any():  # only a jump is so steep
             return at
         self._accuracy = view.accuracy(at.row[0])
         step = np.zeros(run.dim)
@@ -109,9 +143,17 @@ class _Test:
         drift = yield from self._restart(step, probes)
         if drift is None:
             return self._lowest
+        self.reach = step
+        if self._distance is not None:
+            self.reach = np.zeros(run.dim) if drift.any() else step
+            return self._lowest._replace(converged=True)
+        units = view.units(at.x)
         for side in (_FURTHER, -_FURTHER) if drift.any() and not self._is_brief else ():
-            if (yield from self._restart(side * drift, probes)) is None:
+            further = yield from self._restart(side * drift, probes)
+            if further is None:
                 return self._lowest
+            if np.linalg.norm(further / units) > _FURTHER / 2 * np.linalg.norm(drift / units):
+                self.reach = np.zeros(run.dim)
         if (yield from is_kinked(view, at, step)):
             return self._lowest
         view.report_minimum(at.f, self._accuracy)
@@ -124,7 +166,8 @@ class _Test:
 
         def is_back(point: Point, gain: float = 0.0) -> bool:
             distance = np.linalg.norm(view.between(at.x, point.x)[view.real] / lengths)
-            return bool(distance <= near and abs(point.f - at.f) <= self._accuracy)
+            is_level = abs(point.f - at.f) <= self._accuracy
+            return bool(distance <= near and (is_level or self._distance is not None))
 
         curvature = Curvature()
         if (
@@ -141,6 +184,6 @@ class _Test:
         if end.f < self._lowest.f:
             self._lowest = end._replace(converged=False)
         self.miss = abs(end.f - at.f)
-        if not (view.feasible(end.f) and self.miss <= self._accuracy):
+        if not (view.feasible(end.f) and (self.miss <= self._accuracy or is_back(end))):
             return None
         return 0 * step if is_back(end) else view.between(at.x, end.x)

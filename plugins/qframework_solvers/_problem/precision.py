@@ -9,7 +9,7 @@ import numpy as np
 
 import qframework as qf
 from qframework.stages import Stage
-from qframework_solvers._numerics import EPS
+from qframework_solvers._numerics import EPS, Mask
 from qframework_solvers._problem.knowledge import SPACING
 from qframework_solvers._problem.view import Point, View
 
@@ -20,6 +20,7 @@ _SUSPECT = 1e-4
 # In units. The shortest that shows so many changes in value is used.
 _SPACINGS = (1e-10, 1e-7, 1e-5, 1e-3, 3e-3)
 _ORDER, _CHANGES = 4, 2
+_MOST_LEVELS = 64
 
 
 def along_a_line(view: View, at: Point, spacing: float, n: int) -> Stage[tuple[qf.Array, float]]:
@@ -120,3 +121,53 @@ def measure_noise(view: View, at: Point, points: int = 7) -> Stage[float]:
         return 0.0
     view.known.noise, view.known.noise_level, view.known.noise_checked = noise, level, True
     return float(view.noise(row)[0])
+
+
+class NoiseByLevel:
+    """What `measure_noise` has found at several values, for a search that visits many minima.
+
+    Parameters
+    ----------
+    view : View
+
+    Examples
+    --------
+    >>> def at_twice_the_value(view, at):
+    ...     noise = NoiseByLevel(view)
+    ...     yield from noise.measure(at, 1e-12)
+    ...     return noise.at(2 * at.f)
+    >>> rng = np.random.default_rng(1)
+    >>> bool(run_stage(at_twice_the_value, lambda x: x @ x + rng.normal(0, 1e-3), [1.0]) > 1e-4)
+    True
+    """
+
+    def __init__(self, view: View) -> None:
+        self._view, self._table = view, dict[float, float]()
+        #: Whether noise has been looked for, and whether any was found.
+        self.was_measured = self.found = False
+
+    def at(self, F: qf.Array | float) -> qf.Array:
+        """The deviation of the errors in such values."""
+        if not self.found:
+            return np.zeros(np.shape(F))
+        return np.asarray(np.interp(F, *np.transpose(sorted(self._table.items()))))
+
+    def is_known(self, F: qf.Array) -> Mask:
+        """Whether it has been measured at such values, or found alike above and below them."""
+        if not self.found:
+            return np.ones(len(F), bool)
+        levels, noise = np.transpose(list(self._table.items()))
+        between = (levels.min() <= F) & (levels.max() >= F) & (noise.max() < 10 * noise.min())
+        return between | (np.abs(F[:, None] - levels) < 100 * noise).any(axis=1)
+
+    def measure(self, at: Point, rounding: float) -> Stage[bool]:
+        """Returns whether the errors there are far from those assumed, `rounding` included."""
+        assumed, self.was_measured = self.at(at.f), True
+        noise = yield from measure_noise(self._view, at, 10 if self.found else 6)
+        surprise = bool(noise > 5 * (assumed + rounding) or noise < assumed / 10)
+        if surprise and not self.found:  # so few points gave only a rough figure
+            noise = max(noise, (yield from measure_noise(self._view, at, 10)))
+        has_room = len(self._table) < _MOST_LEVELS
+        if (surprise or self.found) and self._view.feasible(at.f) and has_room:
+            self.found, self._table[at.f] = True, noise
+        return surprise
