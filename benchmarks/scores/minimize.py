@@ -151,7 +151,6 @@ _ROWS = {
     "axis-sweep": "BBOB 10-D, 1,000·D",
     "coarse-models": _COARSE,
     "nearby-cmaes": _COARSE,
-    "first-descents": "BBOB 10-D, 100·D",
     "wide-runs": "BBOB 10-D, 1,000·D",
     "narrow-runs": "BBOB 10-D, 10,000·D",
     "descents": "clusters and rates, 1,000·D",

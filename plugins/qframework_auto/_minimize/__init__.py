@@ -46,10 +46,9 @@ def _stages(
         Lead("more-bayes", small.go_on, small.should_go_on),
         Lead("axis-sweep", opening.sweep, lambda: not end.is_due()),
         Lead("nearby-cmaes", opening.evolve_nearby, opening.is_unconfirmed, pauses=True),
-        Lead("first-descents", restarts.first_descents, restarts.descents_have_worked),
         # Restarts, for the rest of the budget.
         Turns("wide-runs", restarts.wide_run, share=1),
         Turns("narrow-runs", restarts.narrow_run, share=0.3, wait=300),
         Turns("evolution", restarts.evolution, *restarts.evolution_share_and_wait()),
-        Turns("descents", restarts.descents, *((1, -300) if favours_descents else (0.15, 60))),
+        Turns("descents", restarts.descents, share=1 if favours_descents else 0.15, wait=-350),
     ]

@@ -32,8 +32,7 @@ class Ending:
         self._reason: str | None = None
         #: The last real gain, when it came, and how many searches have reached it again.
         self._best, self._gained_at, self._hits = Point(view.run.lower, np.inf), 0, 0
-        self._first_restart_at: int | None = None
-        self._has_run_wide = False
+        self.has_restarted = self._has_run_wide = False
 
     def is_lower(self, f: float, other: float) -> bool:
         """Whether `f` belongs to a lower minimum than `other`, and not just to a finer copy."""
@@ -43,14 +42,10 @@ class Ending:
         self._follow_the_best()
         return self._reason is not None or self._view.known.requests >= self._view.size
 
-    def first_restart_at(self) -> int:
-        self._first_restart_at = self._first_restart_at or self._run.nfev
-        return self._first_restart_at
-
     def may_count_minima(self) -> bool:
         run = self._run
         ends_by_itself = run.tol is not None or not run.has_limit
-        return ends_by_itself and not self._first_restart_at and self._view.is_confirmed(run.best_f)
+        return ends_by_itself and not self.has_restarted and self._view.is_confirmed(run.best_f)
 
     def count_minima(self) -> Stage[None]:
         """Descend from other starts. If they show few minima, the search may end."""

@@ -24,8 +24,6 @@ _GENERATIONS = 50
 _FEW, _SHARE, _PER_MEMBER = 3000, 0.4, 250
 # Evaluations per variable before a population may give up: a wide sample says little of its end.
 _GRACE = 100
-# Evaluations per variable for descents to go first with, where one has just converged.
-_FIRST_DESCENTS = 60
 # The gain that descents are credited with while they do as well as the latest wide run.
 _CREDIT = 0.1
 # A run of fewer evaluations per variable stalled where it began, and confirms nothing.
@@ -48,16 +46,6 @@ class Restarts:
         if self._run.constrained:
             return 0.5, 0
         return (0.4, 250) if self._shrinks else (0.1, 3000)
-
-    def descents_have_worked(self) -> bool:
-        run = self._run
-        return self._view.is_confirmed(run.best_f) and not self._ending.is_due()
-
-    def first_descents(self) -> Stage[None]:
-        run, self._lowest_descent = self._run, self._run.best_f
-        for _ in range(_FIRST_DESCENTS):
-            if run.nfev < self._ending.first_restart_at() + _FIRST_DESCENTS * run.dim:
-                yield from self.descents()
 
     def wide_run(self) -> Stage[float]:
         view, run, (low, high) = self._view, self._run, any_region(self._view)
@@ -96,6 +84,8 @@ class Restarts:
     def descents(self) -> Stage[float]:
         """They share their batches in pairs, so that a line search leaves no worker idle."""
         run = self._run
+        if not self._ending.has_restarted and self._view.is_confirmed(run.best_f):
+            self._lowest_descent = run.best_f
 
         def one(view: View) -> Stage[Point]:
             start = yield from view.visit(draw(view, 1, any_region(view))[0])
@@ -132,7 +122,7 @@ class Restarts:
                 return True
             return (not gain or spent >= grace) and is_hopeless(point, gain)
 
-        self._ending.first_restart_at()
+        self._ending.has_restarted = True
         end = yield from search(view.giving_up(gives_up).observed(count))
         self._last_end = end.f
         self._ending.note_restart(end if is_independent and spent >= _REAL_SEARCH else None)
