@@ -22,13 +22,6 @@ from qframework_solvers._global.cmaes import CMAES, Evolution, Progress, cmaes
 from qframework_solvers._global.noisy.search import noisy_search, notice_noise
 from qframework_solvers._global.screening import Screen
 from qframework_solvers._global.shade import SHADE, shade
-from qframework_solvers._global.variation import (
-    DifferentialMutation,
-    LineCrossover,
-    MultiScaleMutation,
-    PolynomialMutation,
-    SimulatedBinaryCrossover,
-)
 from qframework_solvers._local.bfgs import Curvature
 from qframework_solvers._local.bundle import bundle
 from qframework_solvers._local.descent import SQP, QuasiNewton, descend
@@ -40,6 +33,13 @@ from qframework_solvers._local.sqp import sqp
 from qframework_solvers._local.trust_region import trust_region
 from qframework_solvers._local.wide_newton import wide_newton
 from qframework_solvers._numerics.cma import CMAState
+from qframework_solvers._numerics.variation import (
+    DifferentialMutation,
+    LineCrossover,
+    MultiScaleMutation,
+    PolynomialMutation,
+    SimulatedBinaryCrossover,
+)
 from qframework_solvers._problem.differences import along_axes
 from qframework_solvers._problem.precision import NoiseByLevel, along_a_line, measure_noise
 from qframework_solvers._problem.run_stage import run_stage

@@ -16,6 +16,7 @@ from qframework_solvers._discrete.move_model import (
 )
 from qframework_solvers._discrete.moves import Exchange, Flip, Insertion, Reversal, Step, Swap
 from qframework_solvers._numerics import Mask
+from qframework_solvers._numerics.variation import MultiScaleMutation
 
 #: An integer with up to so many values may as well be a label, so it also jumps to any of them.
 FEW_VALUES = 12
@@ -119,7 +120,7 @@ class Neighbourhood:
             yield Move(Insertion(longest=3), keys, links)
             yield Move(Reversal(), keys, links)
         if self.real.any():
-            yield Move(qf.get_operator("multiscale"), _columns(self.real))
+            yield Move(MultiScaleMutation(), _columns(self.real))
 
     def _on_choices(self) -> Iterator[Move]:
         values, wide, unordered = self.values, self._wide, self._run.unordered

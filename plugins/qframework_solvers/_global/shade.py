@@ -14,7 +14,7 @@ import numpy as np
 import qframework as qf
 from qframework.stages import Stage
 from qframework_solvers._global.cmaes import has_collapsed
-from qframework_solvers._global.variation import DifferentialMutation
+from qframework_solvers._numerics.variation import DifferentialMutation
 from qframework_solvers._problem.view import Point, View
 
 # A shrinking population keeps so many members.

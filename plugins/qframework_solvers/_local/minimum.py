@@ -24,18 +24,17 @@ from qframework_solvers._problem.view import Point, View
 
 Solver: TypeAlias = Callable[[View, Point, Curvature | None, float], Stage[Point]]
 
-# The fresh descent starts where the value is so many times the accuracy above the point's, and
-# counts gains down to this share of `tol`.
-_RISE, _FINER = 30, 1e-5
+# The fresh descent counts gains down to this share of `tol`, or the second share of the accuracy.
+_FINER_THAN_TOL, _FINER_THAN_ROUNDING = 1e-5, 1e-2
 # With a gradient in many variables, a caller's tol asks for a brief test: one descent, to this.
 _BRIEFLY_FINER = 1e-2
 # It has come back if it ends within this share of the way that it was moved.
 _BACK = 0.03
 # If it ends level with the point but elsewhere, two more start so many times further along.
 _FURTHER = 30
-# A test that narrowly fails is tried again with a coarser accuracy, of at most so many times the
-# view's floor. That is what moving x by the root of the rounding error does.
-_MOST_TRIES, _COARSEST = 3, 1e9
+# A test that narrowly fails is tried again with an accuracy that is at least so many times coarser,
+# up to the next number times the view's floor, or to the last share of the value.
+_MOST_TRIES, _COARSER, _COARSEST, _COARSEST_SHARE = 3, 10, 1e9, 1e-10
 
 
 def confirm_minimum(view: View, at: Point, solver: Solver | None = None) -> Stage[Point]:
@@ -96,46 +95,58 @@ def reach_of_minimum(
     if (view.noise(at.row) > 1e3 * EPS * np.abs(at.row)).any() and len(view.known.noise):
         has_measured = True  # the errors may be others here than where they were found
         yield from measure_noise(view, at)
+    wanted = 0.0
     for _ in range(_MOST_TRIES):
-        test = _Test(view, at, solver, distance)
+        test = _Test(view, at, solver, distance, wanted)
         end = yield from test.run()
-        coarsest = max(view.accuracy(end.f), _COARSEST * view.floor, 1e-10 * abs(end.f))
-        if end.converged or distance is not None or at.f - end.f > coarsest:
+        if end.converged or distance is not None or at.f - end.f > _coarsest(view, end.f):
             return end, test.reach
         # The test may have asked for more digits than the objective has.
-        at, before = end, view.accuracy(end.f)
+        at, tried = end, test.accuracy
+        wanted = _COARSER * max(test.miss, tried)
         if not has_measured:
             has_measured = True
             yield from measure_noise(view, at)
-        view = view.to_within(max(view.tol, min(10 * test.miss, coarsest)))
-        if not view.accuracy(at.f) > 2 * before:
+        if not _coarsest(view, at.f) > 2 * tried:
             break
     return at, test.reach
 
 
+def _coarsest(view: View, f: float) -> float:
+    return max(view.accuracy(f), _COARSEST * view.floor, _COARSEST_SHARE * abs(f))
+
+
 class _Test:
-    def __init__(self, view: View, at: Point, solver: Solver, distance: qf.Array | None) -> None:
-        self._distance = distance
+    """One try. `wanted` is a coarser accuracy than the view's, if one is called for."""
+
+    def __init__(
+        self, view: View, at: Point, solver: Solver, distance: qf.Array | None, wanted: float
+    ) -> None:
         self._view, self._at, self._solver = view, at, solver
-        self._lowest, self._accuracy = at, view.accuracy(at.f)
+        self._distance, self._wanted, self._lowest = distance, wanted, at
         self._is_brief = bool(view.run.tol) and is_led_by_gradients(view)
         #: By how much the last descent ended above or below the point.
         self.miss = 0.0
-        self.reach = 0 * at.x
+        self.reach = np.zeros(view.run.dim)
+
+    @property
+    def accuracy(self) -> float:
+        """It follows the view's floor, which the probes measure anew."""
+        view, f = self._view, self._at.f
+        return max(view.accuracy(f), min(self._wanted, _coarsest(view, f)))
 
     def run(self) -> Stage[Point]:
         view, run = self._view, self._view.run
         at = self._at = yield from view.start(self._at, gradient=True)
-        assert at.row is not None
         if self._distance is not None:
             probes: Probes | None = Probes(self._distance[view.real], None)
         else:
-            probes = yield from probe_variables(view, at, _RISE * view.accuracy(at.row[0]))
+            probes = yield from probe_variables(view, at, lambda: self.accuracy)
         if probes is None:  # a plateau looks the same as a minimum
             return at
         if (probes.steps < view.resolution(at.x)[view.real]).any():  # only a jump is so steep
             return at
-        self._accuracy = view.accuracy(at.row[0])
+        self._accuracy = self.accuracy
         step = np.zeros(run.dim)
         step[view.real] = probes.steps * run.rng.uniform(0.5, 1, len(view.real))
         step *= run.rng.choice([-1, 1], run.dim)
@@ -169,18 +180,17 @@ class _Test:
             is_level = abs(point.f - at.f) <= self._accuracy
             return bool(distance <= near and (is_level or self._distance is not None))
 
-        curvature = Curvature()
-        if (
-            probes.curvatures is not None
-            and len(lengths) <= MOST_DENSE
-            and not view.run.constrained
-        ):
+        curvature, is_dense = Curvature(), len(lengths) <= MOST_DENSE
+        if probes.curvatures is not None and is_dense and not view.run.constrained:
             curvature.factor = np.eye(len(step))[:, view.real] / np.sqrt(probes.curvatures)
+        if self._is_brief:
+            tol = _BRIEFLY_FINER * view.tol
+        else:
+            tol = _FINER_THAN_TOL * view.tol or _FINER_THAN_ROUNDING * self._accuracy
         start = yield from view.visit(at.x + step)
-        finer = view.to_within((_BRIEFLY_FINER if self._is_brief else _FINER) * view.tol).giving_up(
-            is_back
+        end = yield from self._solver(
+            view.to_within(tol).giving_up(is_back), start, curvature, SPACING
         )
-        end = yield from self._solver(finer, start, curvature, SPACING)
         if end.f < self._lowest.f:
             self._lowest = end._replace(converged=False)
         self.miss = abs(end.f - at.f)

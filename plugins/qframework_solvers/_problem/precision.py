@@ -123,6 +123,17 @@ def measure_noise(view: View, at: Point, points: int = 7) -> Stage[float]:
     return float(view.noise(row)[0])
 
 
+def noise_from_repeats(gaps: qf.Array, spreads: qf.Array) -> qf.Array:
+    """Each column's noise now, from rows of `gaps` between two values at one point, oldest first.
+
+    Noise may stay, or shrink with the `spreads` of the values around those points. The less counts.
+    """
+    steady = np.hypot.reduce(gaps, initial=0)
+    relative = np.hypot.reduce(gaps / (spreads + 1e-3 * gaps + 1e-300), initial=0)
+    shrunk = np.where(spreads[-1] > 0, relative * spreads[-1], np.inf)
+    return np.minimum(steady, shrunk) / math.sqrt(2 * len(gaps))
+
+
 class NoiseByLevel:
     """What `measure_noise` has found at several values, for a search that visits many minima.
 

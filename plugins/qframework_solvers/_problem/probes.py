@@ -4,6 +4,7 @@ The same probes show whether the caller's gradient is right.
 """
 
 import warnings
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,9 @@ from qframework_solvers._problem.view import Point, View
 
 # From so many variables on, a gradient stands in for the probes along each of them.
 _MANY_VARIABLES = 40
+# The steps raise the objective by so many times the accuracy, which is asked for only once the
+# probes have measured the view's floor.
+_RISE = 30
 # Each round changes a probe's length so many times at most.
 _FACTOR, _ROUNDS = 100.0, 10
 # Points close to x lie so many of its last digits away. They may cut the units so many times.
@@ -42,21 +46,21 @@ def is_led_by_gradients(view: View) -> bool:
     return view.has_gradient and len(view.real) >= _MANY_VARIABLES and not view.run.constrained
 
 
-def probe_variables(view: View, at: Point, rise: float) -> Stage[Probes | None]:
+def probe_variables(view: View, at: Point, accuracy: Callable[[], float]) -> Stage[Probes | None]:
     """None if no variable has any effect. Units that prove wrong are corrected."""
     if is_led_by_gradients(view):
-        probes = yield from _by_gradients(view, at, rise)
+        probes = yield from _by_gradients(view, at, accuracy)
         if view.has_gradient:
             return probes
-    return (yield from _by_values(view, at, rise))
+    return (yield from _by_values(view, at, accuracy))
 
 
-def _by_values(view: View, at: Point, rise: float) -> Stage[Probes | None]:
+def _by_values(view: View, at: Point, accuracy: Callable[[], float]) -> Stage[Probes | None]:
     axes, given = view.real, view.gradient(at.x)
     found = yield from _measure_closely(view, at)
     if not (found.slopes.any() or found.curvatures.any()):
         return None
-    units, rise = view.units(at.x)[axes], 30 * view.accuracy(at.f)
+    units, rise = view.units(at.x)[axes], _RISE * accuracy()
     h = max(SPACING, view.known.least_spacing) * units
     slopes, curvatures = found.slopes[:, 0], np.abs(found.curvatures[:, 0])
     if given is not None:
@@ -103,7 +107,7 @@ def _measure_closely(view: View, at: Point) -> Stage[Derivatives]:
     return found
 
 
-def _by_gradients(view: View, at: Point, rise: float) -> Stage[Probes | None]:
+def _by_gradients(view: View, at: Point, accuracy: Callable[[], float]) -> Stage[Probes | None]:
     axes, given = view.real, view.gradient(at.x)
     if given is None:
         _drop_gradient(view)
@@ -130,7 +134,7 @@ def _by_gradients(view: View, at: Point, rise: float) -> Stage[Probes | None]:
     if misfit > view.accuracy(at.f):
         _drop_gradient(view)
     view.set_floor(at, given[axes], bends / h)
-    return Probes(h * np.sqrt(max(rise, 30 * view.accuracy(at.f)) / change), None)
+    return Probes(h * np.sqrt(_RISE * accuracy() / change), None)
 
 
 def _change_in_gradient(

@@ -17,6 +17,7 @@ from qframework_solvers._global.noisy.coding import OneHot
 from qframework_solvers._numerics import MOST_NUMBERS
 from qframework_solvers._numerics.response_surface import ResponseSurface, richest_basis
 from qframework_solvers._problem.observations import Observations
+from qframework_solvers._problem.precision import noise_from_repeats
 from qframework_solvers._problem.view import View
 
 # The first deviations and the widest, in ranges.
@@ -37,17 +38,6 @@ _REACH = 3
 # With fewer values than this, a generation is ranked as it is.
 _FEWEST = 3
 MOST_POINTS = 4000
-
-
-def noise_from_repeats(gaps: qf.Array, spreads: qf.Array) -> qf.Array:
-    """Each column's noise now, from rows of `gaps` between two values at one point, oldest first.
-
-    Noise may stay, or shrink with the `spreads` of the values around those points. The less counts.
-    """
-    steady = np.hypot.reduce(gaps, initial=0)
-    relative = np.hypot.reduce(gaps / (spreads + 1e-3 * gaps + 1e-300), initial=0)
-    shrunk = np.where(spreads[-1] > 0, relative * spreads[-1], np.inf)
-    return np.minimum(steady, shrunk) / math.sqrt(2 * len(gaps))
 
 
 class NoisyEvolution(Evolution):
