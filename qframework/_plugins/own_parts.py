@@ -30,6 +30,10 @@ class _Reclaiming(Generator[Array, Array, Any]):
     def throw(self, *error: Any) -> Array:
         return self._resume(self._search.throw, *error)
 
+    def close(self) -> None:
+        # The garbage collector may call this, and Python 3.11 can crash if that sets a ContextVar.
+        self._search.close()
+
     def _resume(self, step: Callable[..., Array], *arguments: Any) -> Array:
         with _reclaiming(self._names):
             X = step(*arguments)

@@ -34,7 +34,7 @@ _BACK = 0.03
 _FURTHER = 30
 # A test that narrowly fails is tried again with an accuracy that is at least so many times coarser,
 # up to the next number times the view's floor, or to the last share of the value.
-_MOST_TRIES, _COARSER, _COARSEST, _COARSEST_SHARE = 3, 10, 1e9, 1e-10
+_MOST_TRIES, _COARSER, _COARSEST, _COARSEST_SHARE = 3, 10, 1e8, 1e-10
 
 
 def confirm_minimum(view: View, at: Point, solver: Solver | None = None) -> Stage[Point]:
@@ -99,7 +99,7 @@ def reach_of_minimum(
     for _ in range(_MOST_TRIES):
         test = _Test(view, at, solver, distance, wanted)
         end = yield from test.run()
-        if end.converged or distance is not None or at.f - end.f > _coarsest(view, end.f):
+        if end.converged or distance is not None or at.f - end.f > _COARSER * test.accuracy:
             return end, test.reach
         # The test may have asked for more digits than the objective has.
         at, tried = end, test.accuracy

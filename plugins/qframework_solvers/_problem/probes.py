@@ -91,6 +91,11 @@ def _measure_closely(view: View, at: Point) -> Stage[Derivatives]:
     """A quartic fits a parabola over any long probe, with far too steep a curvature. That would
     pass real gains off as rounding, so a pair of points close to x must bear it out."""
     assert at.row is not None
+    # Beside a bound the probes go one way only, and if they are far too long they see no bend.
+    room = np.minimum(at.x - view.lower, view.upper - at.x)
+    sizes = np.maximum(np.abs(at.x), room)
+    is_blind = (room > 0) & (sizes < SPACING * view.units(at.x)) & ~view.run.integer
+    view.known.set_units(np.flatnonzero(is_blind), _FACTOR * sizes[is_blind], at.x)
     found = yield from measure_axes(view, at)
     ulps = np.zeros(view.run.dim)
     ulps[view.real] = view.resolution(at.x)[view.real]
