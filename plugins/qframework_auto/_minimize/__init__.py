@@ -48,7 +48,5 @@ def _stages(
         Lead("nearby-cmaes", opening.evolve_nearby, opening.is_unconfirmed, pauses=True),
         # Restarts, for the rest of the budget.
         Turns("wide-runs", restarts.wide_run, share=1),
-        Turns("narrow-runs", restarts.narrow_run, share=0.3, wait=300),
-        Turns("evolution", restarts.evolution, *restarts.evolution_share_and_wait()),
         Turns("descents", restarts.descents, share=1 if favours_descents else 0.15, wait=-350),
     ]

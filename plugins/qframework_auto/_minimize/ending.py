@@ -66,7 +66,7 @@ class Ending:
             self._reason = ""
 
     def note_restart(self, end: Point | None) -> None:
-        """`end` is that of a search which did not start from the best point."""
+        """`end` is None for a search that stalled where it began."""
         view, run = self._view, self._run
         if not self._follow_the_best() and end is not None and view.feasible(end.f):
             is_level = not self.is_lower(run.best_f, end.f)
