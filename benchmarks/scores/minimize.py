@@ -150,7 +150,6 @@ _ROWS = {
     "sweep-first": "BBOB 10-D, 100·D",
     "axis-sweep": "BBOB 10-D, 1,000·D",
     "coarse-models": _COARSE,
-    "nearby-cmaes": "rough 5-D from a start, 200·D",
     "wide-runs": "BBOB 10-D, 1,000·D",
     "descents": "clusters and rates, 1,000·D",
 }

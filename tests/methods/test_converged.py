@@ -40,9 +40,19 @@ def test_a_convex_problem_is_solved_and_confirmed_in_any_units(x0, units, tol, w
         (lambda x: 1 + x[0] ** 2 + x[1] ** 3, [0, 0]),
         (lambda x: abs(x[0] - x[1]) + 1e-3 * (x.sum() - 9) ** 2, [1, 1]),
         (lambda x: x @ x if x.sum() >= 2 else np.nan, [1.5, 0.5]),
+        (lambda x: x @ x if x.sum() >= 2 else 1e6, [1.5, 0.5 + 1e-12]),
         (lambda x: 1.0, [1, 2]),
     ],
-    ids=["valley", "vast unit", "saddle", "inflection", "kinked valley", "wall", "plateau"],
+    ids=[
+        "valley",
+        "vast unit",
+        "saddle",
+        "inflection",
+        "kinked valley",
+        "wall",
+        "penalty",
+        "plateau",
+    ],
 )
 @pytest.mark.parametrize("seed", range(3))
 def test_a_point_where_descents_stall_is_not_confirmed(fun, x, seed):

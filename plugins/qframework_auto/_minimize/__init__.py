@@ -45,7 +45,6 @@ def _stages(
         Lead("count-minima", end.count_minima, end.may_count_minima),
         Lead("more-bayes", small.go_on, small.should_go_on),
         Lead("axis-sweep", opening.sweep, lambda: not end.is_due()),
-        Lead("nearby-cmaes", opening.evolve_nearby, opening.is_unconfirmed, pauses=True),
         # Restarts, for the rest of the budget.
         Turns("wide-runs", restarts.wide_run, share=1),
         Turns("descents", restarts.descents, share=1 if favours_descents else 0.15, wait=-350),

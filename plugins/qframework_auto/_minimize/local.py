@@ -67,19 +67,12 @@ def step_and_descend(view: View, best: Point) -> Stage[Point]:
     return best
 
 
-def evolve(
-    view: View, mean: qf.Array, deviations: qf.Array, size: int, impatient: bool = False
-) -> Stage[Point]:
-    """One run of CMA-ES. Once it has shrunk into a smooth basin, a descent finishes far sooner.
-
-    An `impatient` run ends as soon as its progress is slower than on a single basin.
-    """
+def evolve(view: View, mean: qf.Array, deviations: qf.Array, size: int) -> Stage[Point]:
+    """One run of CMA-ES. Once it has shrunk into a smooth basin, a descent finishes far sooner."""
     next_try = min(_FIRST_TRY, float(np.median(deviations / view.units(mean))) / 3)
 
     def interlude(progress: Progress) -> Stage[Point | None]:
         nonlocal next_try
-        if impatient and _is_slow(progress):
-            return progress.best
         width = float(np.median(progress.state.deviations() / view.units(progress.state.mean)))
         if width >= next_try:
             return None
@@ -90,12 +83,3 @@ def evolve(
     end = yield from cmaes(view, mean, deviations, max(size, view.run.workers // 2), interlude)
     unfinished = not end.converged and (view.run.constrained or view.run.integer.any())
     return (yield from polish(view, end)) if unfinished else end
-
-
-def _is_slow(progress: Progress) -> bool:
-    """Whether a lap has just ended in which the values neither closed in nor fell far."""
-    lap, lows = progress.lap, progress.lows
-    if progress.generation <= lap or (progress.generation - 5) % lap:
-        return False
-    earlier, fall = progress.span(lap), lows[-1 - lap] - lows[-1]
-    return not (progress.span() < earlier / 30 or fall > 5 * earlier)

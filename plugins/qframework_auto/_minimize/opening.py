@@ -6,11 +6,10 @@ import numpy as np
 
 from qframework.stages import Stage
 from qframework_auto._budget import total_evaluations
-from qframework_auto._minimize.local import descend_in_all_variables, evolve
+from qframework_auto._minimize.local import descend_in_all_variables
 from qframework_auto._minimize.probes import is_separable
 from qframework_auto._minimize.region import any_region, best, draw, is_loose, region
 from qframework_solvers import (
-    CMAState,
     Curvature,
     Point,
     View,
@@ -50,7 +49,7 @@ class Opening:
         #: The range of the first sample's values, against which a ripple is judged.
         self._relief = math.inf
         self._curvature: Curvature | None = None
-        self._is_smooth = self._has_swept = self._has_descended = False
+        self._has_swept = self._has_descended = False
 
     def first_sample(self) -> Stage[None]:
         view, run = self._view, self._run
@@ -130,7 +129,7 @@ class Opening:
         view, run = self._view, self._run
         point = yield from view.start(start or best(view))
         is_first, self._has_descended = not self._has_descended, True
-        self._is_smooth = yield from has_slopes(view, point, relief=self._relief)
+        is_smooth = yield from has_slopes(view, point, relief=self._relief)
         if is_first and view.known.is_noisy:
             yield from notice_noise(view, point)
         if run.dim <= _MOST_MODELLED:
@@ -138,7 +137,7 @@ class Opening:
         is_for_models = start is None and view.known.has_plateaus and self.is_coarse()
         # A run that ends by itself lets the test of a minimum have the last word.
         must_descend = run.constrained or run.tol is not None or not run.has_limit
-        if is_for_models or self.is_walled_out() or not (self._is_smooth or must_descend):
+        if is_for_models or self.is_walled_out() or not (is_smooth or must_descend):
             yield from pattern_search(view, point)
             return
         if is_first and self._has_workers_for_a_hessian():
@@ -168,12 +167,6 @@ class Opening:
         for _ in range(_WORKING_POINT_TRIES):
             if self.is_walled_out():
                 yield from view.values(draw(view, view.run.dim, any_region(view)))
-
-    def evolve_nearby(self) -> Stage[Point]:
-        """A small population is quickest on one basin, and a waste of time on many."""
-        view, (low, high) = self._view, region(self._view)
-        size = CMAState.usual_size(view.run.dim)
-        return evolve(view, best(view).x, 0.05 * (high - low), size, not self._is_smooth)
 
     def _has_workers_for_a_hessian(self) -> bool:
         run = self._run

@@ -19,7 +19,7 @@ _CLEARANCE, _WIDEST_SPACING = 1e3, 1e-2
 _SUSPECT = 1e-4
 # In units. The shortest that shows so many changes in value is used.
 _SPACINGS = (1e-10, 1e-7, 1e-5, 1e-3, 3e-3)
-_ORDER, _CHANGES = 4, 2
+_ORDER, _CHANGES, _JUMP = 4, 2, 30
 _MOST_LEVELS = 64
 
 
@@ -110,6 +110,8 @@ def measure_noise(view: View, at: Point, points: int = 7) -> Stage[float]:
             waiting[F.shape[1] - len(view.known.two_valued) :] = ~view.known.two_valued
         steps = np.abs(np.diff(F, axis=0))
         resolved = waiting & (np.count_nonzero(steps, axis=0) >= _CHANGES)
+        largest, second = np.sort(steps, axis=0)[:-3:-1]
+        resolved &= largest < _JUMP * second  # one step across a jump is no noise
         high = np.abs(np.diff(F, _ORDER, axis=0))  # Eq. 2.5
         deviation = np.hypot.reduce(high) / math.sqrt(len(high) * math.comb(2 * _ORDER, _ORDER))
         if spacing > _SPACINGS[0]:  # the values form stairs, which equal steps can hit evenly
