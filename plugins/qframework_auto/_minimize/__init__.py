@@ -32,14 +32,17 @@ def _stages(
     run = view.run
     # Only descents see the constraints' own values. And in a fit no trend spans the region.
     favours_descents = run.constrained or (run.x0 is not None and is_loose(view))
+    pauses = not run.constrained  # SQP makes its way through infeasible points, which show no gain
     return [
         # Down to the nearest minimum.
         Lead("earlier-curvature", opening.descend_by_earlier_data, opening.has_earlier_curvature),
         Lead("sweep-first", opening.sweep, opening.should_sweep_first),
-        Lead("trust-region", opening.follow_models, opening.suits_models, pauses=True),
-        Lead("descent", opening.descend, opening.is_unconfirmed, repeats=True, pauses=True),
+        Lead("trust-region", opening.follow_models, opening.suits_models, pauses=pauses),
+        Lead("descent", opening.descend, opening.is_unconfirmed, repeats=True, pauses=pauses),
         Lead("working-point", opening.sample_until_one_works, opening.is_walled_out),
-        Lead("coarse-models", opening.follow_models, opening.is_coarse, repeats=True, pauses=True),
+        Lead(
+            "coarse-models", opening.follow_models, opening.is_coarse, repeats=True, pauses=pauses
+        ),
         Lead("other-scales", lambda: probes.try_other_scales(view), opening.doubts_scales, True),
         # A first look beyond it.
         Lead("count-minima", end.count_minima, end.may_count_minima),

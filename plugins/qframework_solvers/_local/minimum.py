@@ -30,8 +30,9 @@ _FINER_THAN_TOL, _FINER_THAN_ROUNDING = 1e-5, 1e-2
 _BRIEFLY_FINER = 1e-2
 # It has come back if it ends within this share of the way that it was moved.
 _BACK = 0.03
-# If it ends level with the point but elsewhere, two more start so many times further along.
-_FURTHER = 30
+# If it ends level with the point but elsewhere, more start so many times further along, on both
+# sides. A valley counts as level once it has been so for this many units.
+_FURTHER, _LONG_WAY = 30, 0.01
 # A test that narrowly fails is tried again with an accuracy that is at least so many times coarser,
 # up to the next number times the view's floor, or to the last share of the value.
 _MOST_TRIES, _COARSER, _COARSEST, _COARSEST_SHARE = 3, 10, 1e8, 1e-10
@@ -151,28 +152,51 @@ class _Test:
         step[view.real] = probes.steps * run.rng.uniform(0.5, 1, len(view.real))
         step *= run.rng.choice([-1, 1], run.dim)
         step = np.where(run.clip(at.x + step) == at.x + step, step, -step)
-        drift = yield from self._restart(step, probes)
+        start = yield from view.visit(at.x + step)
+        # Probes across a jump overstate the slopes, and a step that changes nothing tests nothing.
+        while abs(start.f - at.f) < self._accuracy and self._is_short(step):
+            step = _FURTHER * step
+            start = yield from view.visit(at.x + step)
+        drift = yield from self._restart(start, probes)
         if drift is None:
             return self._lowest
         self.reach = step
         if self._distance is not None:
             self.reach = np.zeros(run.dim) if drift.any() else step
             return self._lowest._replace(converged=True)
-        units = view.units(at.x)
-        for side in (_FURTHER, -_FURTHER) if drift.any() and not self._is_brief else ():
-            further = yield from self._restart(side * drift, probes)
-            if further is None:
+        for side in (1, -1) if drift.any() and not self._is_brief else ():
+            if not (yield from self._follow(side * drift, probes)):
                 return self._lowest
-            if np.linalg.norm(further / units) > _FURTHER / 2 * np.linalg.norm(drift / units):
-                self.reach = np.zeros(run.dim)
         if (yield from is_kinked(view, at, step)):
             return self._lowest
         view.report_minimum(at.f, self._accuracy)
         return self._lowest._replace(converged=True)
 
-    def _restart(self, step: qf.Array, probes: Probes) -> Stage[qf.Array | None]:
+    def _follow(self, drift: qf.Array, probes: Probes) -> Stage[bool]:
+        """Whether descents from ever further this way come back, or stay level for a long way."""
+        factor = _FURTHER
+        while True:
+            start = yield from self._view.visit(self._at.x + factor * drift)
+            further = yield from self._restart(start, probes)
+            if further is None:
+                return False
+            if not self._size(further) > factor / 10 * self._size(drift):
+                return True
+            if self._size(further) >= _LONG_WAY or factor < _FURTHER:
+                self.reach = np.zeros(len(drift))
+                return True
+            drift, factor = further, min(_FURTHER**2, 2 * _LONG_WAY / self._size(further))
+
+    def _size(self, step: qf.Array) -> float:
+        return float(np.abs(step / self._view.units(self._at.x)).max())
+
+    def _is_short(self, step: qf.Array) -> bool:
+        return self._distance is None and 0 < self._size(step) < SPACING / _FURTHER
+
+    def _restart(self, start: Point, probes: Probes) -> Stage[qf.Array | None]:
         """How far from the point the descent ends: zero if it came back, None if not level."""
         view, at, lengths = self._view, self._at, probes.steps + 1e-300
+        step = view.between(at.x, start.x)
         near = _BACK * np.linalg.norm(step[view.real] / lengths)
 
         def is_back(point: Point, gain: float = 0.0) -> bool:
@@ -187,7 +211,6 @@ class _Test:
             tol = _BRIEFLY_FINER * view.tol
         else:
             tol = _FINER_THAN_TOL * view.tol or _FINER_THAN_ROUNDING * self._accuracy
-        start = yield from view.visit(at.x + step)
         end = yield from self._solver(
             view.to_within(tol).giving_up(is_back), start, curvature, SPACING
         )

@@ -69,10 +69,12 @@ class Projected(View):
     def __init__(self, view: View, linear: qf.Indices) -> None:
         vars(self).update(vars(view))
         self.real, self._linear = np.setdiff1d(view.real, linear), linear
+        #: Probes that rise far more than the value is large would bury it in their rounding.
+        self._longest = np.full(view.run.dim, np.inf)
 
     def visit(self, x: qf.Array) -> Stage[Point]:
         x = self.run.snap(x[None])[0]
-        steps = np.diag(_long_steps(self, x))[self._linear]
+        steps = np.diag(_long_steps(self, x).clip(-self._longest, self._longest))[self._linear]
         X = np.vstack([x, x + stencil(steps)])
         F = yield from self.probe(X)
         here = Point(X[0], F[0], row=F[:1])
@@ -87,7 +89,10 @@ class Projected(View):
         if solved is None:
             return here
         there = yield from View.visit(self, x + Z @ solved[0])
-        return there if there.f < here.f else here
+        best = there if there.f < here.f else here
+        rise = abs(best.f) + here.f - best.f + 1e-300
+        self._longest[self._linear] = np.abs(steps).max(axis=1) * np.sqrt(rise) / sizes
+        return best
 
     def reduced(self, Z: qf.Array) -> qf.Array:
         """The factor of this view's inverse Hessian, which is a block of the whole one's Z Zᵀ."""
