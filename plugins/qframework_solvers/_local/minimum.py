@@ -184,7 +184,9 @@ class _Test:
                 return True
             if self._size(further) >= _LONG_WAY or factor < _FURTHER:
                 self.reach = np.zeros(len(drift))
-                return True
+                # An accuracy that steep sides have blunted would hide a slope along the valley.
+                is_blunted = self._accuracy <= 1e6 * self._view.floor
+                return self.miss <= self._accuracy / (100 if is_blunted else 1)
             drift, factor = further, min(_FURTHER**2, 2 * _LONG_WAY / self._size(further))
 
     def _size(self, step: qf.Array) -> float:

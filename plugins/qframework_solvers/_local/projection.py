@@ -44,10 +44,12 @@ def _linear_variables(view: View, at: Point) -> Stage[qf.Indices]:
     return np.array(chosen, np.intp)
 
 
-def _long_steps(view: View, x: qf.Array) -> qf.Array:
-    """For each variable, a step of about its own size, of which three fit in the box."""
+def _long_steps(view: View, x: qf.Array, lengths: qf.Array | None = None) -> qf.Array:
+    """Steps of which three stay inside the box. By default each is a quarter of its variable."""
+    if lengths is None:
+        lengths = np.maximum(np.abs(x), view.units(x) / 100) / 4
     room = np.maximum(view.upper - x, x - view.lower)
-    return view.inward(x) * np.minimum(np.maximum(np.abs(x), view.units(x) / 100), room) / 4
+    return view.inward(x) * np.minimum(lengths, room / 4)
 
 
 def _parabolas(view: View, at: Point, steps: qf.Array) -> Stage[qf.Array]:
@@ -69,12 +71,12 @@ class Projected(View):
     def __init__(self, view: View, linear: qf.Indices) -> None:
         vars(self).update(vars(view))
         self.real, self._linear = np.setdiff1d(view.real, linear), linear
-        #: Probes that rise far more than the value is large would bury it in their rounding.
-        self._longest = np.full(view.run.dim, np.inf)
+        #: Probes that rise about as much as the value is large lose least to rounding.
+        self._lengths: qf.Array | None = None
 
     def visit(self, x: qf.Array) -> Stage[Point]:
         x = self.run.snap(x[None])[0]
-        steps = np.diag(_long_steps(self, x).clip(-self._longest, self._longest))[self._linear]
+        steps = np.diag(_long_steps(self, x, self._lengths))[self._linear]
         X = np.vstack([x, x + stencil(steps)])
         F = yield from self.probe(X)
         here = Point(X[0], F[0], row=F[:1])
@@ -91,7 +93,7 @@ class Projected(View):
         there = yield from View.visit(self, x + Z @ solved[0])
         best = there if there.f < here.f else here
         rise = abs(best.f) + here.f - best.f + 1e-300
-        self._longest[self._linear] = np.abs(steps).max(axis=1) * np.sqrt(rise) / sizes
+        self._lengths = np.sqrt(rise) / sizes @ np.abs(steps)
         return best
 
     def reduced(self, Z: qf.Array) -> qf.Array:
