@@ -33,6 +33,8 @@ _ROUNDING = 1e-14
 _FIRST_STEP = 0.3
 # What is left to gain is taken to be at most so many times what the next step promises.
 _PATIENCE = 1e4
+# It has converged after so many steps in a row that promise nothing.
+_IDLE_STEPS = 2
 # Far from the feasible set the linearised constraints can contradict each other. A step then
 # removes the first of these shares of the violation that it can.
 _SHARES = (1, 0.5, 0.1, 0.01, 1e-3)
@@ -71,10 +73,10 @@ def sqp(
     point = yield from view.start(start, gradient=True)
     if not 0 < len(view.real) <= MOST_VARIABLES or point.f == math.inf:
         return point
-    curvature, rough = curvature or Curvature(), spacing > SPACING
+    curvature, is_rough = curvature or Curvature(), spacing > SPACING
     J, Z = yield from _first_model(view, point, curvature, spacing)
-    form, spacing = StandardForm(view, point, J), spacing if rough else _FORWARD
-    best, weights, calm = point, np.zeros(1), 0
+    form, spacing = StandardForm(view, point, J), spacing if is_rough else _FORWARD
+    best, weights, idle_steps = point, np.zeros(1), 0
     for _ in range(100 + 10 * len(view.real)):
         if form.judge(point, J):
             best = form.ranked(best)
@@ -84,22 +86,26 @@ def sqp(
         prices = 1.5 * np.abs(step.multipliers)
         weights = np.maximum(prices, (weights + prices) / 2)  # Powell's Eq. 4.5
         slope = model.slope(step.p, weights)
-        slight = max(view.negligible(model.c[0]), model.errors(weights))
-        short = (np.abs(Z @ step.p) <= 1e3 * view.resolution(point.x)).all()
-        calm = calm + 1 if short or abs(slope) <= slight else 0
+        negligible = max(view.negligible(model.c[0]), model.errors(weights))
+        is_short = (np.abs(Z @ step.p) <= 1e3 * view.resolution(point.x)).all()
+        idle_steps = idle_steps + 1 if is_short or abs(slope) <= negligible else 0
         trial, best = yield from _search(model, step, weights, slope, best)
-        if trial is None and not calm and spacing == _FORWARD:  # the differences may be too coarse
+        if trial is None and not idle_steps and spacing == _FORWARD:
+            # The differences may be too coarse, or too fine for the noise.
             if not len(view.known.noise):
                 yield from measure_noise(view, point)
             point, spacing = (yield from view.start(point, gradient=True)), _CENTRAL
             J = yield from _jacobian(view, point, J, spacing)
             continue
         if trial is None:
-            calm = 2 * int(abs(slope) <= 1e6 * slight or short)
+            is_settled = is_short or abs(slope) <= 1e6 * negligible
+            idle_steps = _IDLE_STEPS if is_settled else 0
             break
         point, p = trial.found
+        if idle_steps == _IDLE_STEPS:
+            break
         objective = Point(point.x, model.c[0])  # the value that `slope` counts from
-        if calm == 2 or (step.share == 1 and view.gives_up(objective, _PATIENCE * abs(slope))):
+        if step.share == 1 and view.gives_up(objective, _PATIENCE * abs(slope)):
             break
         point = yield from view.start(point, gradient=True)
         if view.run.remaining <= len(view.real) + 10:  # the run may end before the next step
@@ -112,9 +118,10 @@ def sqp(
         best = min(form.ranked(best), form.ranked(point), key=_value)
     model = _Model(view, form, point, J, Z)
     best = yield from _restore(model, best)
-    near = best.f - model.c[0] <= max(view.tol, 1e-6 * np.abs(J[0]) @ view.units(point.x))
-    settled = calm == 2 and near and bool(J.any())  # a plateau looks the same as a minimum
-    return best._replace(converged=settled and view.feasible(best.f) and not rough)
+    is_near = best.f - model.c[0] <= max(view.tol, 1e-6 * np.abs(J[0]) @ view.units(point.x))
+    has_slopes = bool(J.any()) and not is_rough  # a plateau looks the same as a minimum
+    is_settled = idle_steps == _IDLE_STEPS and is_near and has_slopes
+    return best._replace(converged=bool(is_settled and view.feasible(best.f)))
 
 
 class _Step(NamedTuple):
