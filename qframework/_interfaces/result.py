@@ -153,6 +153,7 @@ class Result(OptimizeResult):  # type: ignore[misc]
     F: Array
     on_boundary: NDArray[np.bool_]
     success: bool
+    converged: bool
     status: int
     message: str
     stop: str

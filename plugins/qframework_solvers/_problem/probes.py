@@ -26,6 +26,8 @@ _RISE = 30
 _FACTOR, _ROUNDS = 100.0, 10
 # Points close to x lie so many of its last digits away. They may cut the units so many times.
 _CLOSE, _SHORTENINGS = 4e9, 3
+# Descents leave a variable that a bound holds up to this share of a unit away from it.
+_ON_THE_BOUND = 1e-11
 # A unit is at least so many times the step that first changes the objective noticeably.
 _STEPS_PER_UNIT = 30
 # Where a bound or a constraint holds a variable on a slope, it may rise so many times as much.
@@ -94,7 +96,9 @@ def _measure_closely(view: View, at: Point) -> Stage[Derivatives]:
     # Beside a bound the probes go one way only, and if they are far too long they see no bend.
     room = np.minimum(at.x - view.lower, view.upper - at.x)
     sizes = np.maximum(np.abs(at.x), room)
-    is_blind = (room > 0) & (sizes < SPACING * view.units(at.x)) & ~view.run.integer
+    units = view.units(at.x)
+    is_guessed = (units < view.run.width) & ~view.run.integer
+    is_blind = is_guessed & (room > _ON_THE_BOUND * units) & (sizes < SPACING * units)
     view.known.set_units(np.flatnonzero(is_blind), _FACTOR * sizes[is_blind], at.x)
     found = yield from measure_axes(view, at)
     ulps = np.zeros(view.run.dim)
