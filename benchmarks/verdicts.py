@@ -3,7 +3,7 @@
     python benchmarks/verdicts.py [--problems N] [--first-seed N] [--workers N] [--write]
 
 Each seed draws a shape, a unit and an offset for each variable and for the value, a start, bounds,
-binding constraints, and whether there is a `jac` and a `tol`. Seeds below 10,000 are for tuning.
+binding constraints, and whether there is a `jac` and a `tol`. Seeds below 20,000 are for tuning.
 --write puts the table into docs/methods/auto-minimize.md.
 """
 
@@ -15,7 +15,7 @@ import numpy as np
 import qframework as qf
 from common import machine, markdown_table, spread, write_block
 
-FIRST_UNSEEN_SEED = 10_000
+FIRST_UNSEEN_SEED = 20_000
 #: In the problem's natural units, where a step of 1 changes the value by about 1 or more.
 SOLVED = 1e-4
 #: Each maps the rotated and scaled offsets z from the answer to a value and its slopes.

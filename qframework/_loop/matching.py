@@ -44,8 +44,15 @@ def match(
         fits = gaps[mine, theirs] < np.inf
         mine, theirs = left[mine[fits]], free[theirs[fits]]
         rows[mine] = theirs
-        exact[mine] = np.isclose(told[mine], full[theirs], _SAME_POINT, 0).all(axis=1)
+        # A number of few digits was rounded on purpose, however little that moved it.
+        is_copy = np.isclose(told[mine], full[theirs], _SAME_POINT, 0) & ~_is_short(told[mine])
+        exact[mine] = (is_copy | (told[mine] == full[theirs])).all(axis=1)
     return rows, exact
+
+
+def _is_short(X: Array) -> NDArray[np.bool_]:
+    rounded = [float(f"{value:.{_FEW_DIGITS}g}") for value in X.ravel().tolist()]
+    return np.reshape(rounded, X.shape) == X
 
 
 def _gaps(space: Space, point: Array, full: Array, asked: Array, coarse: bool) -> Array:

@@ -137,7 +137,7 @@ def test_a_built_in_yields_its_name_until_the_plugin_goes(taking, hook, get, nam
     assert get(name) == get(f"qframework:{name}") == built_in
 
 
-def test_a_built_in_suite_keeps_its_problems_here_and_on_a_worker(taking, monkeypatch):
+def test_a_built_in_suite_keeps_its_problems_here_and_on_a_worker(taking):
     mine = qf.Problem(np.sum, [(0, 1)], name="mine", vectorized=False)
     taking("register_problems", {"tour": lambda dim, instance: mine})
     parcels = carrying.pack_registered()
@@ -146,7 +146,7 @@ def test_a_built_in_suite_keeps_its_problems_here_and_on_a_worker(taking, monkey
         assert "qframework:tour" in qf.get_suite("discrete").problems
         assert "tour" not in qf.get_suite("discrete").problems
         assert qf.get_problem("qframework:tour").dim > 1
-        monkeypatch.setattr(registry, "_registry", None)
+        registry._registry = None  # as on a new worker. `taking` puts the real one back.
         carrying.unpack_registered(parcels)
 
 
