@@ -174,7 +174,7 @@ class _Test:
 
     def _follow(self, drift: qf.Array, probes: Probes) -> Stage[bool]:
         """Whether descents from ever further this way come back, or stay level for a long way."""
-        factor = _FURTHER
+        factor = float(_FURTHER)
         while True:
             start = yield from self._view.visit(self._at.x + factor * drift)
             further = yield from self._restart(start, probes)
