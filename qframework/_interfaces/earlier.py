@@ -62,7 +62,8 @@ def outside(space: Space, points: Array) -> Any:
             f"Point {row} has {points[row, column]} for {space.label(column)}. Give a finite "
             "number, or leave the point out."
         )
-    return ~np.isclose(points, np.clip(points, space.low, space.high), _SLACK, 0)
+    inside = np.clip(points, space.low, space.high)
+    return ~(np.abs(points - inside) <= _SLACK * np.abs(inside))
 
 
 def search_points(space: Space, points: Array, what: str) -> Array:

@@ -25,6 +25,8 @@ def match(
     With `coarse`, rounding to whole numbers or to decimals counts however far it moves a point.
     """
     full, rows = space.expand(asked), np.full(len(told), -1)
+    if len(told) == 1 and len(equal := np.flatnonzero((full == told).all(axis=1))):
+        return equal[:1], np.ones(1, bool)  # the usual tell of an asynchronous run
     places: dict[bytes, list[int]] = {}
     for row in reversed(range(len(full))):
         places.setdefault((full[row] + 0.0).tobytes(), []).append(row)

@@ -29,6 +29,7 @@ class Out:
         self._space, self._none = space, X[:0]
         #: Oldest first, each with its point's key.
         self._tickets: dict[Ticket, bytes] = {}
+        self._X: Array | None = None
         for x in X:
             self.add(Ticket(x[None]))
 
@@ -37,10 +38,13 @@ class Out:
 
     @property
     def X(self) -> Array:
-        return np.concatenate([self._none, *(ticket.X for ticket in self._tickets)])
+        if self._X is None:
+            self._X = np.concatenate([self._none, *(ticket.X for ticket in self._tickets)])
+        return self._X.copy()
 
     def add(self, ticket: Ticket) -> None:
         self._tickets[ticket] = point_keys(self._space, ticket.X)[0]
+        self._X = None
 
     def find(self, X: Array) -> Ticket | None:
         wanted = point_keys(self._space, X)[0]
@@ -55,6 +59,7 @@ class Out:
             other.overtaken += weight
             older.append(other)
         del self._tickets[ticket]
+        self._X = None
         return older
 
     def all_overtaken(self, times: int) -> bool:
