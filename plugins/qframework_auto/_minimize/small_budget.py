@@ -12,6 +12,8 @@ MOST_EVALUATIONS = 200
 _MOST_VARIABLES, _MOST_DISCRETE = 20, 8
 # With fewer evaluations than this many gradients' worth, the process beats a descent.
 _GRADIENTS = 15
+# With at least so many, quadratic models can meet an equality.
+_FOR_MODELS = 4
 # A smaller budget cannot spare the evaluation that looks for noise.
 _SPARE = 40
 
@@ -35,9 +37,9 @@ class SmallBudget:
         if not self._is_for_bayes():
             return
         self.has_begun = True
-        if len(self._view.real) and run.constrained:
-            yield from self._spend(2)
-            if run.raw.H is not None and run.raw.H.size:  # only descents meet an equality closely
+        if run.constrained and not run.integer.any() and run.budget >= _FOR_MODELS * (run.dim + 1):
+            yield from self._spend(3)
+            if self._has_equality():  # only descents meet one closely
                 return
         if self._affords_descents and len(self._view.real) and not run.unordered.any():
             yield from self._spend(run.budget // 2)
@@ -54,6 +56,13 @@ class SmallBudget:
         yield from self._spend(run.remaining - 1 if looks_for_noise else run.remaining)
         if looks_for_noise:
             yield from notice_noise(view, best(view))
+
+    def _has_equality(self) -> bool:
+        """One that says only pass or fail does not count."""
+        G, H = self._run.raw.G, self._run.raw.H
+        return (
+            G is not None and H is not None and not self._view.known.two_valued[G.shape[1] :].all()
+        )
 
     def _spend(self, evaluations: float) -> Stage[object]:
         view = self._view.observed(lambda X, _: self._batches.append((X, self._run.raw)))

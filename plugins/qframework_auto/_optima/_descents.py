@@ -92,12 +92,12 @@ class Descents:
             yield from self._finisher.finish(point, 1.0, None, rough=True)
 
     def is_untested(self) -> bool:
-        """Whether the best minimum has only Newton's certificate, too little for `converged`."""
+        """Whether the best minimum has only Newton's certificate, or a coarse test's."""
         if not len(self.archive.answer):
             return False
         row = self.archive.answer[0]
         is_new = self.archive.F[row] < self._tested - self.land.view.accuracy(self.archive.F[row])
-        return bool(is_new and not np.isnan(self.archive.bend[row]))
+        return bool(is_new and (self.run.constrained or not np.isnan(self.archive.bend[row])))
 
     def is_late(self) -> bool:
         """Whether one more descent would leave too little for that test."""

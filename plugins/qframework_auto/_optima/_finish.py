@@ -102,7 +102,14 @@ class Finisher:
                 return point, 2 * accuracy
             self.planes.failures += 1
         solver = sqp if self.run.constrained else quasi_newton
-        return (yield from self.confirm(view, (yield from solver(view, point, curvature))))
+        point = yield from solver(view, point, curvature)
+        if self.run.constrained and point.converged and not self.land.noise.found:
+            # To come back in x is proof enough for the list, at a third of the full test's price.
+            steps = _NEAR * self.run.width / np.sqrt(self.run.dim)
+            point, reach = yield from reach_of_minimum(view, point, sqp, steps)
+            if point.converged and reach.any():
+                return point, self.land.length(reach) / 5
+        return (yield from self.confirm(view, point))
 
     def confirm(self, view: View, point: Point) -> Stage[End]:
         """Test a point, and test again for as long as that finds a lower one."""
