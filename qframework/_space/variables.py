@@ -184,7 +184,8 @@ def positions(entries: Iterable[Any], among: tuple[Any, ...] | range) -> list[in
 
 
 def position(entry: Any, among: Iterable[Any]) -> int | None:
-    same = (k for k, item in enumerate(among) if item is entry or np.array_equal(item, entry))
+    # In lists, since NumPy 2.0 fails to compare a lone text with a lone number.
+    same = (k for k, item in enumerate(among) if item is entry or np.array_equal([item], [entry]))
     return next(same, None)
 
 

@@ -47,13 +47,26 @@ def independent(A: qf.Array) -> qf.Indices:
     return np.sort(rows[order[: (np.abs(R.diagonal()) > 1e-6).sum()] - 1])
 
 
+def nearest_mixture(E: qf.Array) -> tuple[qf.Array, float] | None:
+    """The u >= 0 that brings E u nearest to (0, ..., 0, 1), and the distance. None on failure."""
+    import scipy
+    from scipy.optimize import nnls
+
+    rows, columns = E.shape
+    if rows < columns and scipy.__version__.startswith("1.15."):  # its nnls errs on wide matrices
+        E = np.vstack([np.zeros((columns - rows, columns)), E])
+    try:
+        u, distance = nnls(E, np.append(np.zeros(len(E) - 1), 1), maxiter=50 + 10 * columns)
+    except RuntimeError:
+        return None
+    return u, distance
+
+
 def _lengths(A: qf.Array) -> qf.Array:
     return np.hypot.reduce(np.abs(A), axis=1, initial=1e-300)
 
 
 def _within(target: qf.Array, A: qf.Array, b: qf.Array) -> tuple[qf.Array, qf.Array] | None:
-    from scipy.optimize import nnls
-
     multipliers, lengths = np.zeros(len(b)), _lengths(A)
     excess = (A @ target - b) / lengths
     unit = excess.max(initial=0)
@@ -62,14 +75,12 @@ def _within(target: qf.Array, A: qf.Array, b: qf.Array) -> tuple[qf.Array, qf.Ar
     if not np.isfinite(unit + lengths.sum()):
         return None
     A, excess = A / lengths[:, None], excess / unit
-    goal = np.append(np.zeros(len(target)), 1)
     rows = excess > -1  # the far rows join only if the answer breaks them
     while True:
         E = np.vstack([-A[rows].T, excess[rows]])
-        try:
-            u, residual = nnls(E, goal, maxiter=50 + 10 * E.shape[1])
-        except RuntimeError:
+        if (mixture := nearest_mixture(E)) is None:
             return None
+        u, residual = mixture
         if residual < 1e-7:
             return None
         u /= residual**2

@@ -4,6 +4,7 @@ import numpy as np
 
 import qframework as qf
 from qframework_solvers._numerics import Mask
+from qframework_solvers._numerics.qp import nearest_mixture
 from qframework_solvers._problem.view import Point, View
 
 # A constraint's scale is the size of its terms, Σ |∂c/∂xᵢ| |xᵢ|. An equality is met within this
@@ -128,13 +129,10 @@ def _tight(
 
 def _cancelling(planes: qf.Array, n: int) -> qf.Indices:
     """Those of the first `n` rows that are in a positive mixture of rows which comes to zero."""
-    from scipy.optimize import nnls
-
-    E = np.vstack([planes.T, np.arange(len(planes)) < n])
-    try:
-        shares, misfit = nnls(E, np.append(np.zeros(len(E) - 1), 1), maxiter=50 + 10 * E.shape[1])
-    except RuntimeError:
+    mixture = nearest_mixture(np.vstack([planes.T, np.arange(len(planes)) < n]))
+    if mixture is None:
         return np.empty(0, np.intp)
+    shares, misfit = mixture
     rows = np.flatnonzero(shares > 1e-4)
     if misfit > 1e-6 or len(rows) < 2:
         return rows[:0]
