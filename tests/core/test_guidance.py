@@ -55,7 +55,7 @@ def test_a_missing_field_says_where_to_get_it():
 
 
 def test_an_exception_at_a_probe_names_both_remedies():
-    with pytest.raises(ValueError, match="domain") as caught:
+    with pytest.raises(ValueError, match=r"math domain|expected a positive") as caught:
         solve("random", "minimize", lambda x: math.log(x[0]))
     assert re.search(r"bounds.*on_error='skip'", " ".join(caught.value.__notes__))
 
