@@ -135,23 +135,29 @@ class _Minima:
 
     def descend(self) -> Stage[bool]:
         """From a random point. Returns False if it stalled, as on a kink or on noise."""
-        view = self._view.giving_up(lambda point, gain: self._holds(point))
+        view = self._view
         within = any_region(view) if self.descents > 1 else region(view)
         start = yield from view.visit(draw(view, 1, within)[0])
-        end = yield from polish(view, start)
+        end = yield from polish(view.giving_up(lambda at, _: self._has_arrived(start, at)), start)
         self.descents += 1
-        if self._holds(end) or not view.feasible(end.f):
+        if self._has_arrived(start, end) or not view.feasible(end.f):
             return True
         if end.converged:
             self._found.append(end)
         return end.converged
 
-    def _holds(self, point: Point) -> bool:
-        return any(
-            not self._is_lower(point.f, known.f)
-            and (not self._is_lower(known.f, point.f) or is_near(self._view, point, known))
-            for known in self._found
-        )
+    def _has_arrived(self, start: Point, point: Point) -> bool:
+        """Whether the descent from `start` is now in one of the minima that were found."""
+        return any(self._is_in(known, start, point) for known in self._found)
+
+    def _is_in(self, known: Point, start: Point, point: Point) -> bool:
+        if self._is_lower(point.f, known.f):
+            return False
+        if not self._is_lower(known.f, point.f) or is_near(self._view, point, known):
+            return True
+        # At a flat minimum, such as a quartic's, x settles long after the value.
+        fall = start.f - known.f if self._view.feasible(start.f) else 0
+        return point.f - known.f < 1e-9 * fall and is_near(self._view, point, known, 0.03)
 
 
 def descend_to_tol(view: View) -> Stage[str | None]:
