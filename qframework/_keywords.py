@@ -37,7 +37,8 @@ class Shared(TypedDict, total=False):
     history : {"best", "full"}, default "best"
         "full" keeps every point in ``result.history.X`` and ``.F``.
     on_error : {"raise", "skip"}, default "raise"
-        "skip" counts an exception or a dead worker as a failed point, and goes on.
+        "skip" counts an exception or a dead worker as a failed point, and goes on. The first
+        exception of each class gets a warning.
     workers : int, Executor, map-like function or Dask Client, optional
         Where points are evaluated. A number means processes, and -1 one for each core.
     asynchronous : bool, default False

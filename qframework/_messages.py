@@ -1,9 +1,13 @@
 """What errors and warnings have in common."""
 
 import inspect
+import traceback
 import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
+
+_LONGEST_TEXT = 1000
+_NOT_THE_CALLER = ("qframework", "contextlib")
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
@@ -18,9 +22,15 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
     return f"Unknown {kind} {name!r}. There are none to choose from: leave it out."
 
 
+def kind_and_text(error: BaseException) -> tuple[str, str]:
+    """The name of an exception's class, and the end of its traceback."""
+    text = "".join(traceback.format_exception_only(error)).strip()
+    return type(error).__name__, text[:_LONGEST_TEXT]
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn at the first caller outside the core."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == "qframework":
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_THE_CALLER:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)

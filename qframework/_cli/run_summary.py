@@ -32,6 +32,8 @@ def summary(path: Path, result: Result, notes: Notes) -> str:
         "Evaluations": spent,
         "Time": f"{_duration(result.seconds)}, last written {_duration(time.time() - written)} ago",
     }
+    if result.exceptions:
+        facts["Exceptions"] = "; ".join(map(repr, result.exceptions.values()))
     answer = answer_columns(result, notes)
     count = len(answer[0][1])
     if count and notes["run"]["constrained"]:

@@ -1,6 +1,8 @@
 """What an evaluator is, and the one that works in this process."""
 
+import contextlib
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from qframework._loop.asynchronous import AsynchronousLoop
 from qframework._loop.batch import Batch
 from qframework._loop.loop import Loop
 from qframework._loop.synchronous import SynchronousLoop
+from qframework._messages import kind_and_text, warn
 from qframework._types import Array, Indices
 
 
@@ -19,6 +22,7 @@ class Evaluator(ABC):
         self.objective, self.skip_errors = objective, skip_errors
         #: The full points of the call that raised, for the error's note.
         self.culprits: Array | None = None
+        self._warned: set[str] = set()
 
     @property
     def workers(self) -> int:
@@ -36,6 +40,22 @@ class Evaluator(ABC):
 
     def close(self) -> None:  # noqa: B027
         """Stop whatever still runs."""
+
+    @contextlib.contextmanager
+    def _skipping(self, loop: Loop, exceptions: dict[str, str]) -> Iterator[None]:
+        """Keep the texts before the loop is told, which may end it, and warn afterwards.
+
+        So a warning that the caller has made an error loses no values.
+        """
+        loop.record.exceptions = exceptions | loop.record.exceptions
+        yield
+        for kind, text in exceptions.items():
+            if kind not in self._warned:
+                self._warned.add(kind)
+                warn(
+                    "An evaluation raised an exception, and on_error='skip' counts its point as "
+                    f"failed. Later ones of this kind get no warning. {text}"
+                )
 
 
 class Serial(Evaluator):
@@ -70,11 +90,13 @@ class Serial(Evaluator):
             if not self.skip_errors or isinstance(error, BadReturnError):
                 self.culprits = points
                 raise
+            kind, text = kind_and_text(error)
         else:
             loop.tell(batch, values, rows)
             return
         if len(points) == 1:
-            loop.tell(batch, "exception", rows)
+            with self._skipping(loop, {kind: text}):
+                loop.tell(batch, "exception", rows)
         else:  # one bad point must not cost the others their values
             self._in_turn(loop, batch, batch.untold() if rows is None else rows)
 

@@ -133,6 +133,8 @@ class Result(OptimizeResult):  # type: ignore[misc]
         The largest violation of a constraint at `x`. For a set, a bound on that of its members.
     failures : dict
         The failed evaluations, counted by kind.
+    exceptions : dict
+        With ``on_error="skip"``, the text of the first exception of each class, by its name.
     history : OptimizeResult
         `nfev` and `fun` trace the best value. With ``history="full"``, `X` and `F` hold all.
     job, method, seed, bounds, versions, seconds
@@ -162,6 +164,7 @@ class Result(OptimizeResult):  # type: ignore[misc]
     njev: int
     maxcv: float
     failures: dict[str, int]
+    exceptions: dict[str, str]
     history: History
     job: Job
     method: str

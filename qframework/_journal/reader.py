@@ -114,6 +114,7 @@ def recount(store: Store, notes: dict[str, Any], plan: Plan) -> tuple[Record, in
     reader.count_into(record)
     record.nit = notes.get("state", {}).get("nit", 0)
     record.remarks = list(notes["state"].get("remarks", ()))
+    record.exceptions = dict(notes["state"].get("exceptions", {}))
     if convergence := notes["state"].get("convergence"):
         record.convergence = Convergence(*convergence)
     if estimate := notes["state"].get("estimate"):

@@ -153,6 +153,7 @@ class Checkpoint:
         reader, dim = Reader(store, notes), plan.space.dim
         record = Record(plan, leg["position"] > 0, read_tolerance(leg))
         cache, answer = Cache(record) if plan.cache else None, read_set(leg, dim)
+        record.exceptions = dict(notes["state"].get("exceptions", {}))
         record.carried = [answer]  # so that the memory spares them
         reader.count_into(record, leg["position"], cache)
         record.carry(answer)

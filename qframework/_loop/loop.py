@@ -158,6 +158,7 @@ class Loop(ABC):
             "tolerance": plain(self.record.bands.tolerance),
             "estimate": plain(self.record.estimate),
             "remarks": list(self.record.remarks),
+            "exceptions": dict(self.record.exceptions),
             "convergence": plain(self.record.convergence),
         }
 

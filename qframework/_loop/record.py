@@ -34,6 +34,8 @@ class Record:
             self.memory = Memory(numbers, plan.space.dim, self.failed)
         self.nfev = self.nit = self.njev = self.n_earlier = 0
         self.failures: Counter[str] = Counter()
+        #: By the name of its class, the text of the first exception that was skipped.
+        self.exceptions: dict[str, str] = {}
         #: Values of the run's shape, once any evaluation has shown it.
         self.like: Values | None = None
         #: The search point with the lowest rank (of the first objective), or else the first.

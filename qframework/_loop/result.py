@@ -10,6 +10,7 @@ from qframework._interfaces.result import History, Result
 from qframework._interfaces.verdict import GAVE_UP, Verdict
 from qframework._loop.answers import answer_set, on_boundary
 from qframework._loop.estimate import remark
+from qframework._loop.failures import all_failed, many_failed
 from qframework._loop.plan import Plan
 from qframework._loop.ranking import largest_violation, signed
 from qframework._loop.record import Record
@@ -75,9 +76,8 @@ def full_result(record: Record, stop: str, message: str | None, seconds: float) 
         message += f" {plan.method} had not converged, so x is the best point it tried."
     gave_up = isinstance(message, Verdict) and not message.success
     if evaluated and record.best_rank == np.inf:
-        causes = ", ".join(f"{count} {cause}" for cause, count in record.failures.items())
         status = status or 1
-        message = f"Every evaluation failed or gave NaN or inf ({causes}). {message}"
+        message = f"{all_failed(record.failures, record.exceptions)} {message}"
     elif evaluated and record.best_rank >= record.feasible_below:
         status = status or 2
         message = f"No feasible point was found: this one violates least. {message}"
@@ -90,6 +90,8 @@ def full_result(record: Record, stop: str, message: str | None, seconds: float) 
         status, message = status or 1, f"Nothing was evaluated. {message}"
     elif gave_up and not status:
         status, message = GAVE_UP, f"{plan.method} did not converge. {message}"
+    if record.best_rank < np.inf:
+        message = " ".join([message, *many_failed(record.failures, record.exceptions, record.nfev)])
     estimated = plan.noisy and abs(record.best_rank) < np.inf
     message = " ".join([message, *[remark(record.estimate)] * estimated, *record.remarks])
     result.update(
@@ -99,6 +101,7 @@ def full_result(record: Record, stop: str, message: str | None, seconds: float) 
         message=message,
         stop=stop,
         failures=dict(record.failures),
+        exceptions=dict(record.exceptions),
         job=plan.job,
         method=plan.method,
         seed=plan.seed,

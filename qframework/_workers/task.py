@@ -12,6 +12,7 @@ import numpy as np
 from qframework._interfaces.objective import Objective
 from qframework._interfaces.outputs import BadReturnError
 from qframework._interfaces.values import Values, concatenate, layout
+from qframework._messages import kind_and_text
 from qframework._types import Array, Indices
 from qframework._workers.parcel import Parcel
 
@@ -69,6 +70,8 @@ def _arrive(forms: list[bytes], text: str, trace: str, rows: Indices) -> Raised:
 class Report:
     #: Rows of the task, with their values or the cause of their failure.
     outcomes: list[tuple[Indices, Values | str]] = field(default_factory=list)
+    #: By kind, the text of the first exception that was skipped.
+    skipped: dict[str, str] = field(default_factory=dict)
     raised: Raised | None = None
     seconds: float = 0.0
 
@@ -86,6 +89,7 @@ def _evaluate(task: Task, objective: Objective) -> Report:
                 break
             if len(call) == 1:
                 report.outcomes.append((call, "exception"))
+                report.skipped.setdefault(*kind_and_text(error))
             else:  # one bad point must not cost the others their values
                 calls.extend(call[:, None])
     if len(report.outcomes) > 1:

@@ -109,6 +109,12 @@ def converged_is_true(model, sitting):
         assert result.status not in (1, 2, 3), f"converged, yet: {result.message}"
 
 
+def skipped_exceptions_are_named(model, sitting):
+    result = sitting.result
+    if result.failures.get("exception") and not model.call.route.startswith("ask"):
+        assert list(result.exceptions) == ["SimulationError"], f"not named: {result.exceptions}"
+
+
 def maxcv_is_true(model, sitting):
     result = sitting.result
     violations = [
@@ -191,6 +197,7 @@ INVARIANTS = (
     values_are_the_objectives,
     success_is_true,
     converged_is_true,
+    skipped_exceptions_are_named,
     maxcv_is_true,
     no_better_point_is_lost,
     front_is_non_dominated,
