@@ -163,11 +163,12 @@ def test_failures_and_constraints_are_replayed(method, job, path):
 
     keywords = {"constraints": {"type": "ineq", "fun": lambda x: x[0] - 1}, "on_error": "skip"}
     spy = Spy(fun)
-    first = solve(method, job, spy, checkpoint=path, **keywords)
+    with pytest.warns(UserWarning, match="on_error='skip'.*ValueError"):
+        first = solve(method, job, spy, checkpoint=path, **keywords)
     assert set(first.failures) == {"exception", "nonfinite"}
     for again in (solve(method, job, spy, checkpoint=path, **keywords), qf.load(path)):
         assert_same_run(first, again)
-        assert again.failures == first.failures
+        assert (again.failures, again.exceptions) == (first.failures, first.exceptions)
     assert len(spy.points) == len(again.history.G) == 300
 
 
