@@ -6,6 +6,8 @@ MOST_VARIABLES = 500_000
 MOST_EVALUATIONS = 10**11
 #: Of a whole study, which holds each in memory, at some kilobytes.
 MOST_RUNS = 10**6
+#: Of one sweep. A study tests every pair of its methods on every problem.
+MOST_SWEPT = 200
 #: Of our own, on one machine.
 MOST_PROCESSES = 1024
 
@@ -32,4 +34,12 @@ def check_runs(runs: int, methods: int, problems: int) -> None:
         raise ValueError(
             f"{methods} method(s) on {problems} problem(s) with runs={runs:,} are above the limit "
             f"of {MOST_RUNS:,} runs in a study. Lower runs (15 to 51 is usual), or split the study."
+        )
+
+
+def check_sweep(methods: int, spec: str) -> None:
+    if methods > MOST_SWEPT:
+        raise ValueError(
+            f"The sweep {spec!r:.80} has {methods:,} combinations, above the limit of "
+            f"{MOST_SWEPT}. Give fewer values, or sweep one setting at a time."
         )

@@ -29,7 +29,7 @@ def add_parser(subparsers: Any) -> None:
     add(
         "--methods", required=True, action="append", metavar="A,B",
         help="names from `qframework list`, file.py:name or module:name; with options and a label "
-        "as in 'big=qpso(pop_size=40)'",
+        "as in 'big=qpso(pop_size=40)'; a sweep as in 'qpso(pop_size=20|40|80)'",
     )  # fmt: skip
     add(
         "--suite", "--problems", action="append", metavar="A,B",
@@ -43,6 +43,7 @@ def add_parser(subparsers: Any) -> None:
     )  # fmt: skip
     add("--seed", type=_whole, default=1, metavar="N", help="of the whole study (default: 1)")
     add("--out", metavar="DIR", help="for the runs, tables and report; the same again resumes")
+    add("--control", metavar="NAME", help="your own method, for a paper's tables and figures")
     add(
         "--no-recheck", action="store_true",
         help="resume without evaluating recorded points again to see if a problem has changed",
@@ -69,6 +70,7 @@ def run(arguments: argparse.Namespace) -> int:
             seed=arguments.seed,
             workers=workers,
             out=arguments.out,
+            control=arguments.control,
             recheck=not arguments.no_recheck,
             dim=arguments.dim,
             shift=not arguments.no_shift,
@@ -80,7 +82,9 @@ def run(arguments: argparse.Namespace) -> int:
     if study.path is None:
         print("\nNothing was saved. Add --out DIR for the report, the tables and each run.")
     else:
-        print(f"\nReport: {study.path / 'report.html'}\nBeside it: runs.csv, tables.md, tables.tex")
+        made = ("runs.csv", "records.csv", "tables.md", "tables.tex", "figures")
+        beside = ", ".join(name for name in made if (study.path / name).exists())
+        print(f"\nReport: {study.path / 'report.html'}\nBeside it: {beside}")
     return int(all(row["status"] == "failed" for row in study.runs))
 
 

@@ -54,7 +54,9 @@ class Record:
         #: The largest violation that the tolerance let pass.
         self.tolerated = 0.0
         self.trace: list[tuple[int, float]] = []
+        #: What the method has recorded by name, and the evaluations spent at each entry.
         self.series: dict[str, list[Any]] = {}
+        self.series_nfev: dict[str, list[int]] = {}
         self.batches: list[tuple[Array, Values]] = []
         #: The method's own set, and the candidates for a front that it has not considered yet.
         self.kept: tuple[Array, Array] | None = None

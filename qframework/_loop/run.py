@@ -214,3 +214,4 @@ class LiveRun(Run):
     def record(self, name: str, value: Any) -> None:
         if not self._is_copy:
             self._record.series.setdefault(name, []).append(value)
+            self._record.series_nfev.setdefault(name, []).append(self._record.nfev)

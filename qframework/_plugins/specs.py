@@ -2,7 +2,7 @@
 
 import ast
 import keyword
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 
@@ -23,31 +23,33 @@ def split_list(text: str) -> list[str]:
     return [part.strip() for part in parts if part.strip()]
 
 
-def read_options(text: str, whole: str) -> dict[str, Any]:
-    try:
-        call = ast.parse(f"method{text}", mode="eval").body
-        if isinstance(call, ast.Call) and isinstance(call.func, ast.Name) and not call.args:
-            return {str(option.arg): _read_value(option.value) for option in call.keywords}
-    except (SyntaxError, ValueError, TypeError):
-        pass
-    raise ValueError(
-        f"Cannot read the options of {whole!r}. Write them as (pop_size=40, sampler=harmonic)."
-    )
-
-
-def _read_value(node: ast.expr) -> Any:
+def read_literal(node: ast.expr) -> Any:
     """A Python literal. A bare word is a string, since quotes are awkward in a shell."""
     if isinstance(node, ast.Name):
         return {"true": True, "false": False}.get(node.id, node.id)
     return ast.literal_eval(node)
 
 
+def read_options(
+    text: str, whole: str, read_value: Callable[[ast.expr], Any] = read_literal
+) -> dict[str, Any]:
+    try:
+        call = ast.parse(f"method{text}", mode="eval").body
+        if isinstance(call, ast.Call) and isinstance(call.func, ast.Name) and not call.args:
+            return {str(option.arg): read_value(option.value) for option in call.keywords}
+    except (SyntaxError, ValueError, TypeError, RecursionError):
+        pass
+    raise ValueError(
+        f"Cannot read the options of {whole!r}. Write them as (pop_size=40, sampler=harmonic)."
+    )
+
+
 def with_options(name: str, options: Mapping[str, Any]) -> str:
-    listed = ", ".join(f"{key}={_shown(value)}" for key, value in sorted(options.items()))
+    listed = ", ".join(f"{key}={show_value(value)}" for key, value in sorted(options.items()))
     return f"{name}({listed})" if options else name
 
 
-def _shown(value: Any) -> str:
+def show_value(value: Any) -> str:
     if isinstance(value, dict) and "class" in value:
         return with_options(value["class"], {k: v for k, v in value.items() if k != "class"})
     bare = isinstance(value, str) and value.isidentifier() and not keyword.iskeyword(value)

@@ -19,7 +19,7 @@ def merged(held: Manifest, asked: Manifest, finished: list[Trial], path: Path) -
             )
     if not finished:
         return asked
-    manifest = dict(asked)
+    manifest = held | asked  # so the control stays until another is named
     for kind in ("method", "problem"):
         old, new = held[f"{kind}s"], asked[f"{kind}s"]
         used = {getattr(trial, kind) for trial in finished}

@@ -16,8 +16,8 @@ from qframework._plugins.lookup import MethodLike, ProblemLike
 from qframework._plugins.registry import registry
 from qframework._study.cases import Case, Request
 from qframework._study.clashes import merged
-from qframework._study.folder import new_manifest, open_folder
-from qframework._study.methods import Method, read_methods
+from qframework._study.folder import Manifest, new_manifest, open_folder
+from qframework._study.methods import Method, find_control, read_methods
 from qframework._study.problems import read_problems, settle_job
 from qframework._study.recheck import check_problems
 from qframework._study.study import Study
@@ -35,6 +35,7 @@ def compare(
     seed: int = 1,
     workers: int | Executor | DaskClient | None = None,
     out: str | os.PathLike[str] | None = None,
+    control: str | None = None,
     recheck: bool | int = True,
     dim: int | None = None,
     shift: bool = True,
@@ -52,6 +53,7 @@ def compare(
     methods : list or dict
         Names, Algorithms, pymoo algorithms or (method, options) pairs: a list, or a dict by label.
         ``"file.py:name"`` and ``"module:name"`` point to your own, here and in `problems`.
+        ``"qpso(pop_size=20|40|80)"`` is a sweep, which enters one method for each value.
     problems : str, list or dict, default "classic"
         Names of suites or problems, Problems, pymoo problems, (function, bounds) pairs or functions
         ``(dim, instance)`` that make a Problem: a list, or a dict by label.
@@ -66,6 +68,9 @@ def compare(
     out : str or path, optional
         A folder for each run as it finishes, the tables and the report. The same call again does
         only what is missing.
+    control : str, optional
+        The label of your own method. It adds what a paper prints: means with tests against this
+        method, a critical-difference diagram, box plots, and each figure as a PDF and an SVG file.
     recheck : bool or int, default True
         Before adding to a folder, evaluate each problem's best and worst recorded point again, and
         refuse a problem that has changed. False for none, or a number of points.
@@ -127,6 +132,7 @@ def compare(
         problems={case.label: case.describe() for case in cases},
     )
     if out is None:
+        _name_control(manifest, control)
         trials: dict[Key, Trial] = {}
         _run_missing(tasks, trials, runner, lambda trial: None, progress)
         return Study._of(manifest, trials, None)
@@ -137,6 +143,7 @@ def compare(
             finished = [trial for trial in folder.trials.values() if trial.status != "failed"]
             manifest = merged(folder.manifest, manifest, finished, path)
             check_problems(cases, finished, path, rechecked)
+        _name_control(manifest, control)
         folder.begin(manifest)
         try:
             _run_missing(tasks, folder.trials, runner, folder.add, progress)
@@ -147,6 +154,11 @@ def compare(
         study = Study._of(manifest, folder.trials, path)
         study.write(path)
     return study
+
+
+def _name_control(manifest: Manifest, control: str | None) -> None:
+    if control is not None:
+        manifest["control"] = find_control(control, manifest["methods"])
 
 
 def _for_bias(cases: list[Case]) -> set[str]:

@@ -1,27 +1,38 @@
 """The methods of a comparison, from each form in which they may be given."""
 
 import ast
+import contextlib
 import dataclasses
 import hashlib
 import inspect
+import itertools
 import re
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from importlib import metadata
 from typing import Any
 
 from qframework._interfaces.algorithm import Algorithm
-from qframework._plugins.lookup import get_method, get_operator, get_sampler, method_name
+from qframework._messages import unknown_name
+from qframework._plugins.lookup import get_method, get_operator, get_sampler, method_name, names
+from qframework._plugins.registry import Kind
 from qframework._plugins.sources import is_source
-from qframework._plugins.specs import read_options, split_list, with_options
+from qframework._plugins.specs import show_value, split_list, with_options
 from qframework._study.own import own_method
+from qframework._study.sweeps import Named, differing, read_settings
 
 _SPEC = re.compile(
     r"(?:(?P<label>[^=()]+)=)?(?P<name>[^=()]+?)(?P<published>\.as_published)?(?P<options>\(.*\))?",
     re.DOTALL,
 )
 _LONGEST_LABEL = 48
+# For each kind of part: the class that a setting's annotation names, and how one is found.
+_PARTS: dict[Kind, tuple[str, Callable[[str], Any]]] = {
+    "operator": ("Operator", get_operator),
+    "sampler": ("Sampler", get_sampler),
+    "method": ("Algorithm", get_method),
+}
 
 
 @dataclass(frozen=True)
@@ -32,6 +43,8 @@ class Method:
     algorithm: Algorithm
     #: How the command line names it, if it can.
     spec: str | None = None
+    #: The options in which it differs from the others of its sweep.
+    swept: Mapping[str, Any] = dataclasses.field(default_factory=dict)
 
     def describe(self) -> dict[str, Any]:
         return {"spec": self.spec, "settings": self.algorithm.describe(), "code": self.code()}
@@ -53,12 +66,28 @@ class Method:
 
 def read_methods(methods: Any) -> list[Method]:
     if isinstance(methods, Mapping):
-        return _distinct(replace(_read(m), label=checked_label(k)) for k, m in methods.items())
+        groups = [_labelled(_read(m), checked_label(label)) for label, m in methods.items()]
+        return _distinct(itertools.chain(*groups))
     if isinstance(methods, str):
         methods = split_list(methods)
     elif _has_options(methods) or not isinstance(methods, Iterable):
         methods = [methods]
-    return _distinct(map(_read, methods))
+    return _distinct(itertools.chain(*map(_read, methods)))
+
+
+def find_control(control: Any, labels: Collection[str]) -> str:
+    """The label that `control` stands for. Its options may be in any order and spacing."""
+    if not isinstance(control, str):
+        raise TypeError(f"control is the label of one of the methods, not {control!r:.80}.")
+    name, bracket, rest = control.partition("(")
+    spellings = [control, control.strip().lower()]
+    with contextlib.suppress(ValueError):
+        [options] = read_settings(bracket + rest, control)
+        spellings += [with_options(n, options) for n in (name.strip(), name.strip().lower())]
+    for spelling in spellings:
+        if spelling in labels:
+            return spelling
+    raise ValueError(f"{unknown_name('control', control, labels)} It must be one of the methods.")
 
 
 def checked_label(label: Any) -> str:
@@ -89,7 +118,7 @@ def _distinct(methods: Iterable[Method]) -> list[Method]:
 
 def _check_parts(algorithm: Any) -> None:
     """A misspelt sampler or operator is a wrong argument, not a crash in every run."""
-    for field in dataclasses.fields(algorithm) if dataclasses.is_dataclass(algorithm) else ():
+    for field in _fields(algorithm):
         value, hint = getattr(algorithm, field.name), str(field.type)
         if isinstance(value, str) and "Literal" not in hint:
             if re.search(r"\bSampler\b", hint):
@@ -102,7 +131,7 @@ def _has_options(method: Any) -> bool:
     return isinstance(method, tuple | list) and len(method) == 2 and isinstance(method[1], Mapping)
 
 
-def _read(method: Any) -> Method:
+def _read(method: Any) -> list[Method]:
     options: dict[str, Any] = {}
     if _has_options(method):
         method, options = method[0], dict(method[1])
@@ -112,10 +141,11 @@ def _read(method: Any) -> Method:
     name = method_name(method, algorithm)
     settings = {key: value for key, value in algorithm.describe().items() if key != "class"}
     label = with_options(name, settings)
-    return Method(label if len(label) <= _LONGEST_LABEL else name, algorithm)
+    return [Method(label if len(label) <= _LONGEST_LABEL else name, algorithm)]
 
 
-def _read_spec(text: str, options: dict[str, Any]) -> Method:
+def _read_spec(text: str, given: dict[str, Any]) -> list[Method]:
+    """One method, or one for each combination of a sweep."""
     parts = _SPEC.fullmatch(text.strip())
     if parts is None:
         raise ValueError(
@@ -123,25 +153,71 @@ def _read_spec(text: str, options: dict[str, Any]) -> Method:
             "big=qpso(pop_size=40)."
         )
     name = parts["name"].strip()
-    options = read_options(parts["options"] or "()", text) | options
+    variants = read_settings(parts["options"] or "()", text)
     origin = ""  # a label leaves out where the method came from, since that may move
     if is_source(name, "method"):
-        algorithm = own_method(name)
+        plain = own_method(name)
         source, colon, name = name.rpartition(":")
         origin = source + colon
     else:
-        algorithm = get_method(name := name.lower())
+        plain = get_method(name := name.lower())
     if parts["published"]:
-        if not hasattr(algorithm, "as_published"):
+        if not hasattr(plain, "as_published"):
             raise ValueError(f"{name} has no published settings. Leave out .as_published.")
-        algorithm, name = algorithm.as_published(), f"{name}.as_published"
-    algorithm = algorithm.with_options(**options)
-    spec = with_options(name, options)
-    if all(map(_is_literal, options.values())):
-        return Method((parts["label"] or spec).strip(), algorithm, origin + spec)
-    described = algorithm.describe()  # the repr of an object may hold its address
-    label = with_options(name, {key: described.get(key) for key in options})
-    return Method((parts["label"] or label).strip(), algorithm)
+        plain, name = plain.as_published(), f"{name}.as_published"
+
+    methods, swept = [], differing(variants)
+    for written in variants:
+        options = written | given
+        algorithm = _configured(plain, options)
+        label, spec = with_options(name, options), None
+        if all(map(_is_literal, given.values())):
+            spec = origin + label
+        else:
+            described = algorithm.describe()  # the repr of an object may hold its address
+            label = with_options(name, {key: described.get(key) for key in options})
+        methods.append(Method(label, algorithm, spec, {key: written[key] for key in swept}))
+    return _labelled(methods, parts["label"].strip()) if parts["label"] else methods
+
+
+def _labelled(methods: list[Method], label: str) -> list[Method]:
+    """In a sweep, the label is followed by the settings that tell its methods apart."""
+    return [replace(method, label=with_options(label, method.swept)) for method in methods]
+
+
+def _configured(thing: Any, options: dict[str, Any]) -> Any:
+    """A method or a part with its options, among which the parts are made from their names."""
+    hints = {field.name: str(field.type) for field in _fields(thing)}
+    made = {name: _made(value, hints.get(name, "")) for name, value in options.items()}
+    try:
+        if isinstance(thing, Algorithm):
+            return get_method(thing, **made)  # which also takes other libraries' operators
+        return thing.with_options(**made)
+    except ValueError as error:
+        for name, value in options.items():
+            if isinstance(value, list) and f"{name} must be" in str(error):
+                sweep = f"{name}={'|'.join(map(show_value, value))}"
+                raise ValueError(f"{error} To try each value, write {sweep:.200}.") from None
+        raise
+
+
+def _made(value: Any, hint: str) -> Any:
+    if type(value) in (list, tuple):
+        return type(value)(_made(item, hint) for item in value)
+    if not isinstance(value, Named):
+        return value
+    # A setting without an annotation may take any kind of part.
+    kinds = _kinds_in(hint) or list(_PARTS)
+    kind = next((kind for kind in kinds if value.name.lower() in names(kind)), kinds[0])
+    return _configured(_PARTS[kind][1](value.name), value.options)
+
+
+def _kinds_in(hint: str) -> list[Kind]:
+    return [kind for kind, (base, _) in _PARTS.items() if re.search(rf"\b{base}\b", hint)]
+
+
+def _fields(thing: Any) -> tuple[dataclasses.Field[Any], ...]:
+    return dataclasses.fields(thing) if dataclasses.is_dataclass(thing) else ()
 
 
 def _is_literal(value: Any) -> bool:

@@ -55,6 +55,11 @@ class Study:
         return rows.run_rows(self._analysis)
 
     @property
+    def records(self) -> list[dict[str, Any]]:
+        """What the methods recorded, such as their diversity: the rows of records.csv."""
+        return rows.record_rows(self._analysis)
+
+    @property
     def ranks(self) -> dict[str, float]:
         """Each method's mean rank over the problems, best first."""
         ranks = self._analysis.ranks
@@ -84,6 +89,8 @@ class Study:
         path, analysis = Path(folder).expanduser(), self._analysis
         path.mkdir(parents=True, exist_ok=True)
         replace_report(path / "runs.csv", rows.as_csv(self.runs))
+        if records := self.records:
+            replace_report(path / "records.csv", rows.as_csv(records))
         every = tables.every_table(analysis)
         replace_report(path / "tables.md", formats.markdown(verdict(analysis), every))
         replace_report(path / "tables.tex", formats.latex(every))

@@ -17,6 +17,7 @@ from qframework._interfaces.values import Values, concatenate, pack
 from qframework._loop.plan import CONSTRAINT_TOL
 from qframework._optimizer import Optimizer
 from qframework._study.cases import Case
+from qframework._study.recorded import Series, thinned
 from qframework._study.scores import SCORES, known_reference
 from qframework._types import Array, Indices, Job
 
@@ -52,6 +53,7 @@ class Trial:
     timing: dict[str, float] = field(default_factory=dict)
     versions: dict[str, str] = field(default_factory=dict)
     probe: dict[str, Any] = field(default_factory=dict)
+    recorded: dict[str, Series] = field(default_factory=dict)
     traceback: str = ""
 
     @property
@@ -110,6 +112,11 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
+def _recorded(optimizer: Optimizer) -> dict[str, Series]:
+    record = optimizer._loop.record
+    return {name: thinned(record.series_nfev[name], own) for name, own in record.series.items()}
+
+
 class _Runner:
     def __init__(self, task: Task, algorithm: Algorithm, case: Case) -> None:
         assert case.job is not None
@@ -144,7 +151,7 @@ class _Runner:
         self._add_probes(optimizer, result)
         return self.task.record(
             status=status, message=result.message, nfev=result.nfev, timing=timing,
-            versions=result.versions, probe=self.probe, **outcome,
+            versions=result.versions, probe=self.probe, recorded=_recorded(optimizer), **outcome,
         )  # fmt: skip
 
     def _drive(self, optimizer: Optimizer) -> None:

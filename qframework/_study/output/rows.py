@@ -9,6 +9,7 @@ import numpy as np
 from qframework._interfaces.cells import inert
 from qframework._study.analysis import Analysis
 from qframework._study.outcomes import Contest
+from qframework._study.recorded import is_numeric
 from qframework._study.trial import Trial
 
 _MEASURES = {
@@ -57,6 +58,23 @@ def _row(contest: Contest, trial: Trial, loss: float, any_pooled: bool) -> dict[
     row["message"] = trial.message
     row["versions"] = ", ".join(f"{name} {version}" for name, version in trial.versions.items())
     return row | {column: trial.timing.get(name) for column, name in _TIMINGS.items()}
+
+
+def record_rows(analysis: Analysis) -> list[dict[str, Any]]:
+    return [
+        {
+            "method": trial.method,
+            "problem": trial.problem,
+            "run": trial.run,
+            "instance": trial.instance,
+            "name": name,
+            "nfev": nfev,
+            "value": float(value) if is_numeric([[nfev, value]]) else value,
+        }
+        for trial in analysis.trials
+        for name, series in trial.recorded.items()
+        for nfev, value in series
+    ]
 
 
 def as_csv(rows: list[dict[str, Any]]) -> str:
