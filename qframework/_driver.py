@@ -56,7 +56,7 @@ def solve(
     if not (callable(jac) or jac in (None, True, False, "2-point", "3-point", "cs")):
         raise ValueError(f"jac must be a function, or True if fun returns it too, not {jac!r}.")
     n_obj, own_constraints = (None if job == "pareto" else 1), (0, 0)
-    if problem := as_problem(fun):
+    if problem := as_problem(fun, bounds):
         check_job(problem, job)
         fun, n_obj, own_constraints = problem.fun, problem.n_obj, (problem.n_ineq, problem.n_eq)
         bounds = problem.bounds if bounds is None else bounds
@@ -136,8 +136,13 @@ def _run_to_end(loop: Loop, evaluator: Evaluator) -> Result:
     return loop.result()
 
 
-def as_problem(thing: Any) -> Problem | None:
-    """`thing` as a Problem, if it is one of ours or of a host's."""
+def as_problem(thing: Any, bounds: Any = None) -> Problem | None:
+    """`thing` as a Problem, if it is one of ours or of a host's.
+
+    With `bounds`, a host's problem that can be called, as ioh's can, is a plain function.
+    """
+    if bounds is not None and callable(thing) and not isinstance(thing, Problem):
+        return None
     found = thing if isinstance(thing, Problem) else registry().manager.hook.adapt(foreign=thing)
     return found if isinstance(found, Problem) else None
 

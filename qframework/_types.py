@@ -21,6 +21,8 @@ Vectorized: TypeAlias = bool | Literal["rows"]
 Search: TypeAlias = Generator[Array, Array, Any]
 
 JOBS: tuple[Job, ...] = ("minimize", "find_optima", "pareto")
+#: In a constrained run, a value at or above this belongs to an infeasible or failed point.
+INFEASIBLE = 1e110
 
 
 class HasLimits(Protocol):

@@ -7,13 +7,25 @@ from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 
+from qframework._interfaces.global_random import PrivateRandomState
+from qframework._interfaces.peers import finite_ranks, import_peer
 from qframework._interfaces.requests import Fork, Hurried
 from qframework._interfaces.run import Run
 from qframework._interfaces.values import take
 from qframework._scipy_solver.once import scipy_minimize
 from qframework._types import Array
 
-__all__ = ["Stage", "UnitCube", "hurried", "limited", "scipy_minimize", "side_by_side"]
+__all__ = [
+    "PrivateRandomState",
+    "Stage",
+    "UnitCube",
+    "finite_ranks",
+    "hurried",
+    "import_peer",
+    "limited",
+    "scipy_minimize",
+    "side_by_side",
+]
 
 T = TypeVar("T")
 #: Yields points (n, D), is sent their values, and ends with a result.

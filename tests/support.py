@@ -8,7 +8,12 @@ import qframework as qf
 CALLS = {"minimize": qf.minimize, "find_optima": qf.find_optima, "pareto": qf.pareto}
 BOX = [(-2.0, 3.0), (-1.0, 4.0)]
 #: A step of `bayes` takes milliseconds, so test_bayes.py gives it shorter runs of its own.
-QUICK_METHODS = [name for name in qf.names() if name != "bayes"]
+#: One method stands for each of the adapters `cma` and `minion`, whose methods share their code.
+QUICK_METHODS = [
+    name
+    for name in qf.names()
+    if name == "minion:lshade" or not name.startswith(("bayes", "cma:ipop", "minion:"))
+]
 
 
 def method_jobs(able=lambda capabilities: True):

@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import random
 import threading
 import warnings
 from collections.abc import Iterator
@@ -10,6 +9,8 @@ from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
+
+from qframework.stages import PrivateRandomState
 
 # What is swapped here belongs to the process, so threads take turns.
 _lock = threading.RLock()
@@ -23,42 +24,23 @@ class Sandbox:
     """
 
     def __init__(self, seed: int) -> None:
-        self._seed, self._spare = seed, np.random.default_rng([seed, 1])
-        self._states: tuple[Any, Any] | None = None
+        self._spare = np.random.default_rng([seed, 1])
+        self._random_state = PrivateRandomState(seed)
         self._numpy = SimpleNamespace(random=SimpleNamespace(default_rng=self._generator))
 
     @contextlib.contextmanager
     def entered(self) -> Iterator[None]:
         import pymoo.util
 
-        with _lock, warnings.catch_warnings(action="ignore"):
-            outside, numpy = _global_states(), pymoo.util.np
+        with _lock, self._random_state.entered(), warnings.catch_warnings(action="ignore"):
+            numpy, pymoo.util.np = pymoo.util.np, self._numpy
             try:
-                pymoo.util.np = self._numpy
-                if self._states is None:
-                    np.random.seed(self._seed)  # noqa: NPY002
-                    random.seed(self._seed)
-                else:
-                    _set_global_states(self._states)
                 yield
             finally:
-                self._states, pymoo.util.np = _global_states(), numpy
-                _set_global_states(outside)
+                pymoo.util.np = numpy
 
     def _generator(self, seed: Any = None) -> np.random.Generator:
         return self._spare if seed is None else np.random.default_rng(seed)
-
-
-def _global_states() -> tuple[Any, Any]:
-    state: Any = np.random.get_state(legacy=False)  # noqa: NPY002
-    if "key" in state["state"]:  # NumPy reads a list back several times faster than an array
-        state["state"]["key"] = state["state"]["key"].tolist()
-    return state, random.getstate()
-
-
-def _set_global_states(states: tuple[Any, Any]) -> None:
-    np.random.set_state(states[0])  # noqa: NPY002
-    random.setstate(states[1])
 
 
 @contextlib.contextmanager

@@ -9,12 +9,13 @@ from pymoo.core.problem import Problem
 from pymoo.core.variable import Binary, Choice, Integer, Real
 
 import qframework as qf
+from qframework.stages import finite_ranks
 from qframework_pymoo._operators import breeds_orderings, is_one_ordering
 from qframework_pymoo._problems import Evaluation
 
 Evaluate = Callable[[qf.Array], qf.Array]
 
-# Above every value that `_tamed` gives, and small enough to be squared.
+# The highest value that `finite_ranks` gives, and small enough to be squared.
 _FAILED = 1e120
 # The relative width that the range of a fixed variable is shown with.
 _SLIVER = 1e-14
@@ -73,10 +74,10 @@ class RunAsProblem(Problem):  # type: ignore[misc]
         """F and G of the last batch, with no NaN: in pymoo it can win."""
         ranks = ranks.reshape(len(ranks), -1)
         if not self._takes_constraints:
-            return _tamed(ranks), np.empty((len(ranks), 0))
+            return finite_ranks(ranks), np.empty((len(ranks), 0))
         failed = ranks[:, :1] == np.inf
         F = np.where(failed, np.inf, self._run.raw.F.reshape(ranks.shape))
-        return _tamed(F), np.where(failed, _FAILED, self._excesses().clip(-_FAILED, _FAILED))
+        return finite_ranks(F), np.where(failed, _FAILED, self._excesses().clip(-_FAILED, _FAILED))
 
     def _excesses(self) -> qf.Array:
         """Both kinds as inequalities. pymoo sums the same violation, with our tolerances."""
@@ -181,9 +182,3 @@ def _variable(run: qf.Run, axis: int) -> Any:
     if not run.integer[axis] or any(keys.start <= axis < keys.stop for keys in run.orderings):
         return Real(bounds=(low, high))
     return Integer(bounds=(int(low + 0.5), int(high - 0.5)))
-
-
-def _tamed(ranks: qf.Array) -> qf.Array:
-    """Infeasible and failed points in the same order, at sizes that arithmetic survives."""
-    compressed = np.minimum(qf.INFEASIBLE * (1 + np.log(ranks / qf.INFEASIBLE)), _FAILED)
-    return np.where(ranks < qf.INFEASIBLE, ranks, compressed)

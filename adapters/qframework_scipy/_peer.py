@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 import qframework as qf
-from qframework.stages import Stage
+from qframework.stages import Stage, finite_ranks
 
 # Above every value that `_tamed` gives, and small enough to be squared.
 _FAILED = 1e120
@@ -56,7 +56,7 @@ class Function:
         return _tamed(self._evaluate(np.array(x, float, ndmin=2)).item())
 
     def of_columns(self, X: qf.Array) -> qf.Array:
-        return np.array([_tamed(rank) for rank in self._evaluate(X.T.copy()).tolist()])
+        return finite_ranks(self._evaluate(X.T.copy()))
 
     def through(self, stage: Stage[Any]) -> Any:
         """Run a stage of ours from inside a solver, and give what it returns."""
@@ -102,7 +102,5 @@ def box(run: qf.Run) -> Any:
 
 
 def _tamed(rank: float) -> float:
-    """Infeasible and failed points in the same order, at sizes that arithmetic survives."""
-    if rank < qf.INFEASIBLE:
-        return rank
-    return min(qf.INFEASIBLE * (1 + float(np.log(rank / qf.INFEASIBLE))), _FAILED)
+    """`finite_ranks` of one value, quickly if it is feasible."""
+    return rank if rank < qf.INFEASIBLE else finite_ranks(np.array(rank)).item()

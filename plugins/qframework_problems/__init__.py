@@ -34,3 +34,8 @@ def register_problems() -> dict[str, qf.ProblemFactory]:
 @qf.hookimpl
 def register_suites() -> dict[str, qf.Suite]:
     return {name: suite for module in _MODULES for name, suite in module.SUITES.items()}
+
+
+@qf.hookimpl
+def adapt(foreign: object) -> qf.Problem | None:
+    return _ioh.from_ioh(foreign)

@@ -2,12 +2,14 @@
 
 import functools
 import math
+import sys
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 import qframework as qf
+from qframework.stages import import_peer
 
 # From the suite's technical report (Li, Engelbrecht and Epitropakis 2013). ioh gives no budgets,
 # differs from the report in two radii and one box, and rounds the optima of two problems.
@@ -23,16 +25,12 @@ _NICHING_OPTIMA = {
 _PBO_BOARDS, _PBO_TRAPS = (20, 21, 23), 24
 # ioh knows no optimum of LABS and NK, and that of the independent set is wrong once it is moved.
 _PBO_NO_OPTIMUM = (18, 22, 25)
+_REBUILT_SUITES = ("BBOB", "PBO", "CEC2013", "CEC2022")
 
 
 @functools.lru_cache(maxsize=32)
 def _load(suite: str, number: int, instance: int, dim: int) -> Any:
-    try:
-        import ioh
-    except ImportError:
-        raise ImportError(
-            f"The {suite} problems need the package ioh. Install it: pip install ioh"
-        ) from None
+    ioh = import_peer("ioh")
     return ioh.get_problem(number, instance, dim, getattr(ioh.ProblemClass, suite))
 
 
@@ -46,6 +44,49 @@ class _Function:
     def __call__(self, X: qf.Array) -> qf.Array:
         points = X.astype(int) if self.key[0] == "PBO" else X
         return self.sign * np.array(_load(*self.key)(points.tolist()))
+
+
+@dataclass(frozen=True)
+class _Given:
+    """The caller's own ioh problem, so that its counter and its loggers see the evaluations."""
+
+    source: Any
+    sign: int
+    integers: bool
+
+    def __call__(self, X: qf.Array) -> qf.Array:
+        points = X.astype(int) if self.integers else X
+        return self.sign * np.array(self.source(points.tolist()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A worker builds its own copy, which only the problems of ioh's suites allow."""
+        about = self.source.meta_data
+        for suite in (kind.__name__ for kind in type(self.source).__mro__):
+            if suite in _REBUILT_SUITES:
+                key = (suite, about.problem_id, about.instance, about.n_variables)
+                return _Function, (key, self.sign)
+        raise TypeError(f"ioh cannot send its problem {about.name} to another process")
+
+
+def from_ioh(foreign: Any) -> qf.Problem | None:
+    """One of ioh's problem objects, with its bounds and its optimum. A maximum is negated."""
+    ioh = sys.modules.get("ioh")  # there is no such object unless it was imported
+    if ioh is None:
+        return None
+    integers = isinstance(foreign, ioh.problem.IntegerSingleObjective)
+    if not integers and not isinstance(foreign, ioh.problem.RealSingleObjective):
+        return None
+    about = foreign.meta_data
+    sign = -1 if about.optimization_type == ioh.OptimizationType.MAX else 1
+    doubtful = isinstance(foreign, ioh.problem.PBO) and about.problem_id in _PBO_NO_OPTIMUM
+    known = math.isfinite(foreign.optimum.y) and not doubtful
+    return qf.Problem(
+        _Given(foreign, sign, integers),
+        np.column_stack([foreign.bounds.lb, foreign.bounds.ub]),
+        name=f"{about.name}(instance={about.instance},dim={about.n_variables})",
+        integrality=[integers] * about.n_variables,
+        optimum=sign * foreign.optimum.y if known else None,
+    )
 
 
 def _bbob(number: int, dim: int | None, instance: int) -> qf.Problem:

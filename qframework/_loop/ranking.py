@@ -8,10 +8,8 @@ from typing import Any
 import numpy as np
 
 from qframework._interfaces.values import Values
+from qframework._types import INFEASIBLE as INFEASIBLE
 from qframework._types import Array, Maximize, Tolerance
-
-#: In a constrained run, a value at or above this belongs to an infeasible or failed point.
-INFEASIBLE = 1e110
 
 # Feasible values beyond this are compressed, in order, to stay below INFEASIBLE.
 _COMPRESS_FROM = 1e100

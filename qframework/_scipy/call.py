@@ -29,7 +29,7 @@ def is_scipys(method: Any, fun: Any, x0: Any, bounds: Any, integrality: Any) -> 
             return False
         variables = bounds if isinstance(bounds, list | tuple) else ()
         ours = isinstance(bounds, Mapping) or any(isinstance(v, Variable) for v in variables)
-        return not (ours or x0 is None or np.any(integrality) or as_problem(fun))
+        return not (ours or x0 is None or np.any(integrality) or as_problem(fun, bounds))
     if isinstance(method, Algorithm) or Algorithm in getattr(method, "__mro__", ()):
         return False
     return callable(method) and registry().manager.hook.adapt(foreign=method) is None

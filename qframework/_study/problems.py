@@ -78,7 +78,7 @@ def _read(given: Any, request: Request) -> Iterator[Case]:
         yield from _read_name(given, request)
     elif isinstance(given, Suite):
         yield from _members(given, None, request)
-    elif problem := as_problem(given):
+    elif problem := as_problem(given, request.bounds):
         yield Case(problem.name, problem, request, problem.job)
     elif is_factory(given):
         case = Case(
