@@ -6,12 +6,14 @@ import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from qframework._evaluation.aside import evaluating_aside
 from qframework._evaluation.choice import choose_evaluator
 from qframework._evaluation.serial import Evaluator
 from qframework._interfaces.earlier import read_evaluated
 from qframework._interfaces.objective import Objective
-from qframework._interfaces.outputs import BadReturnError, several_per_point
+from qframework._interfaces.outputs import BadReturnError, real_array, several_per_point
 from qframework._interfaces.problem import Problem
 from qframework._interfaces.result import Interrupted, Result
 from qframework._journal.recheck import read_recheck
@@ -51,8 +53,12 @@ def solve(
     checkpoint: Any = None,
     recheck: bool | int = True,
     progress: bool = False,
+    residuals: bool = False,
     **settings: Any,
 ) -> Result:
+    """With `residuals`, `fun` returns ``(cost, residuals)`` and `jac` the residuals' Jacobian."""
+    if residuals and jac is True:
+        raise ValueError("A fit takes its Jacobian from a function. Pass that as jac, not True.")
     if not (callable(jac) or jac in (None, True, False, "2-point", "3-point", "cs")):
         raise ValueError(f"jac must be a function, or True if fun returns it too, not {jac!r}.")
     n_obj, own_constraints = (None if job == "pareto" else 1), (0, 0)
@@ -78,11 +84,13 @@ def solve(
         own_constraints=own_constraints,
         constraints=constraints,
         returns_gradient=jac is True,
+        returns_residuals=residuals,
     )
     plan = make_plan(
         job, method, space, x0=x0, n_obj=n_obj, constrained=objective.constrained,
         constraints=objective.constraints, **settings,
     )  # fmt: skip
+    plan = dataclasses.replace(plan, residuals=residuals)
     if callback is None and _only_the_budget_ends(plan):
         check_evaluations(plan.max_evals, "Lower it, or add max_time, a target or a callback.")
     jac = _usable_jac(jac, objective.args, plan)
@@ -171,11 +179,21 @@ def _usable_jac(jac: Any, args: tuple[Any, ...], plan: Plan) -> Callable[[Array]
 
     def gradient_at(point: Array) -> Array:
         output = jac(plan.space.present(point[None].copy())[0], *args)
+        if plan.residuals:
+            return _read_jacobian(output, len(point))
         if isinstance(output, Mapping):
             output = [output.get(name) for name in plan.space.names or ()]
         return several_per_point(output, 1, False, "jac", len(point))[0]
 
     return True if jac is True else gradient_at
+
+
+def _read_jacobian(output: Any, dim: int) -> Array:
+    expected = f"(m, {dim}), with a row for each residual"
+    jacobian = np.atleast_2d(real_array(output, "jac", expected))
+    if jacobian.shape[1:] != (dim,):
+        raise BadReturnError(f"jac must return shape {expected}, but returned {jacobian.shape}.")
+    return jacobian
 
 
 def attach_progress(error: Any, loop: Loop, culprits: Array | None = None) -> None:

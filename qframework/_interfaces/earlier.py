@@ -7,8 +7,9 @@ import numpy as np
 from qframework._interfaces.constraints import read_own
 from qframework._interfaces.objective import Objective
 from qframework._interfaces.outputs import BadReturnError, one_per_point, several_per_point
+from qframework._interfaces.residuals import read_earlier_residuals
 from qframework._interfaces.tables import read_results, read_rows
-from qframework._interfaces.values import Values, concatenate, take
+from qframework._interfaces.values import Values, concatenate, details_of, take, with_details
 from qframework._messages import warn
 from qframework._space.space import Space
 from qframework._types import Array
@@ -33,10 +34,14 @@ def read_evaluated(evaluated: Any, objective: Objective) -> Earlier | None:
         )
     space, (X, F, G, H) = objective.space, (*evaluated, None, None)[:4]
     points = read_rows(space, X, "evaluated's X")
+    fitted = read_earlier_residuals(F) if objective.returns_residuals else None
+    F = F if fitted is None else fitted.F
     F, G, H = read_results(F, "F", X), read_results(G, "G", X), read_results(H, "H", X)
     if not (len(points) or np.size(np.asarray(F, dtype=object))):
         return None
     values = _read_values(objective, len(points), F, G, H)
+    if fitted is not None:
+        values = with_details(values, details_of(fitted))
     inside = ~outside(space, points).any(axis=1)
     if not inside.all():
         column = int(outside(space, points).any(axis=0).argmax())

@@ -7,6 +7,7 @@ import numpy as np
 
 from qframework._interfaces.constraints import read_constraints, read_own
 from qframework._interfaces.outputs import BadReturnError, one_per_point, several_per_point
+from qframework._interfaces.residuals import read_residuals
 from qframework._interfaces.values import Values, concatenate
 from qframework._space.space import Space
 from qframework._types import Array, Vectorized
@@ -28,6 +29,7 @@ class Objective:
         own_constraints: tuple[int, int] = (0, 0),
         constraints: Any = (),
         returns_gradient: bool = False,
+        returns_residuals: bool = False,
     ) -> None:
         if not callable(fun):
             raise TypeError(f"The objective must be a function or a Problem, not {fun!r:.80}.")
@@ -39,12 +41,13 @@ class Objective:
         self.args = args if isinstance(args, tuple) else (args,)
         self.vectorized: Vectorized = "rows" if vectorized == "rows" else bool(vectorized)
         self.own_constraints, self.returns_gradient = own_constraints, returns_gradient
+        self.returns_residuals = returns_residuals
         self.constraints = read_constraints(constraints, len(space.low))
         if not vectorized or space.names is not None:  # an array of points holds only indices
             self.constraints = [constraint.over_options(space) for constraint in self.constraints]
         self.constrained = bool(self.constraints) or any(own_constraints)
         #: One number per point and nothing else: the case worth a fast path.
-        self.simple = n_obj == 1 and not (self.constrained or returns_gradient)
+        self.simple = n_obj == 1 and not (self.constrained or returns_gradient or returns_residuals)
 
     def __call__(self, X: Array) -> Values:
         if self.vectorized or len(X) == 1:
@@ -64,6 +67,8 @@ class Objective:
             if type(output) is np.ndarray and output.shape == (n,) and output.dtype == float:
                 return Values(output.copy())
             return Values(one_per_point(output, n, shape, _NAME))
+        if self.returns_residuals:
+            return self.add_constraints(X, read_residuals(output, n, shape))
 
         G = H = gradient = None
         if self.returns_gradient:

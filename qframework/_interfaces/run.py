@@ -50,6 +50,8 @@ class Run(ABC):
     x0: Array | None
     tol: float | None
     has_gradient: bool
+    #: Whether the run is a fit, whose objective is half the sum of the squares of `residuals`.
+    has_residuals: bool
     constrained: bool
     #: Whether the caller said that values are random. The answer is then given by `estimate`.
     noisy: bool
@@ -201,6 +203,19 @@ class Run(ABC):
     @abstractmethod
     def gradient(self, x: Array) -> Array:
         """The objective's gradient at `x`, a point of the last batch, if `has_gradient`."""
+
+    @abstractmethod
+    def residuals(self, X: Array) -> Array:
+        """The residuals (n, m) at points of the last batch, if `has_residuals`. It costs nothing.
+
+        Those of `best_x` and of the caller's earlier data can be read at any time. The row of a
+        point that failed, or that the run no longer holds, is NaN. Until an evaluation has
+        succeeded, m is 0.
+        """
+
+    @abstractmethod
+    def jacobian(self, x: Array) -> Array:
+        """The residuals' Jacobian (m, dim) at `x`, if `has_residuals` and `has_gradient`."""
 
     @abstractmethod
     def keep(self, X: Array, F: Array) -> None:

@@ -1,10 +1,11 @@
 """What evaluating a batch gives."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qframework._types import Array, Indices
 
@@ -33,6 +34,23 @@ class Values(NamedTuple):
     H: Array | None = None
     gradient: Array | None = None
 
+    @property
+    def details(self) -> NDArray[np.object_] | None:
+        """What else each evaluation gave: a vector of residuals, or a dict of named outputs.
+
+        An entry is None if there is nothing to tell of its point. `Run.raw` has no details.
+        """
+        return None
+
+
+class _DetailedValues(Values):
+    """The details are no fifth item of the tuple, since programs unpack it as four."""
+
+    details: Any = None
+
+    def _replace(self, **parts: Any) -> Values:  # type: ignore[override]
+        return with_details(without_details(self)._replace(**parts), self.details)
+
 
 class Evaluated(NamedTuple):
     """The points that were evaluated before a search, or beside it: `Run.evaluated`.
@@ -58,15 +76,34 @@ class Evaluated(NamedTuple):
 Layout: TypeAlias = tuple[tuple[int, ...] | None, ...]
 
 
+def with_details(values: Values, details: Iterable[Any]) -> Values:
+    detailed = _DetailedValues(*values)
+    detailed.details = np.fromiter(details, object, len(values.F))
+    return detailed
+
+
+def without_details(values: Values) -> Values:
+    return values if values.details is None else Values(*values)
+
+
+def details_of(values: Values) -> list[Any]:
+    """An entry for each point, also where there are no details."""
+    return [None] * len(values.F) if values.details is None else list(values.details)
+
+
 def take(values: Values, rows: Any) -> Values:
-    return Values._make(None if part is None else part[rows] for part in values)
+    taken = Values._make(None if part is None else part[rows] for part in values)
+    return taken if values.details is None else with_details(taken, values.details[rows])
 
 
 def concatenate(parts: Sequence[Values]) -> Values:
     if len(parts) == 1:
         return parts[0]
     fields = zip(*parts, strict=True)
-    return Values._make(None if field[0] is None else np.concatenate(field) for field in fields)
+    joined = Values._make(None if field[0] is None else np.concatenate(field) for field in fields)
+    if all(part.details is None for part in parts):
+        return joined
+    return with_details(joined, (entry for part in parts for entry in details_of(part)))
 
 
 def failed_like(values: Values, n: int) -> Values:
@@ -82,7 +119,7 @@ def layout(values: Values) -> Layout:
 
 
 def pack(values: Values) -> Array:
-    """All the parts side by side, one row per point."""
+    """All the parts side by side, one row per point. The details are left out."""
     return np.column_stack([part for part in values if part is not None])
 
 

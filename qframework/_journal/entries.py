@@ -1,13 +1,13 @@
 """Evaluations as the journal holds them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from qframework._interfaces.values import Layout, pack, unpack
+from qframework._interfaces.values import pack
 from qframework._loop.batch import Outcome
-from qframework._types import Array, Indices
+from qframework._types import Array
 
 # Their positions are part of the format. 0 means that values were returned.
 CAUSES = ("", "nonfinite", "exception", "timeout", "crash")
@@ -75,8 +75,3 @@ class Entries(NamedTuple):
     def take(self, rows: Any) -> "Entries":
         position, X, cause, packed, origin = self
         return Entries(position[rows], X[rows], cause[rows], packed[rows], origin[rows])
-
-    def outcomes(self, shape: Layout | None) -> Iterator[tuple[Indices, Outcome]]:
-        for code in np.unique(self.cause):
-            rows = np.flatnonzero(self.cause == code)
-            yield rows, CAUSES[code] if code or shape is None else unpack(self.packed[rows], shape)

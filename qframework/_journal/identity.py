@@ -16,6 +16,7 @@ from qframework._types import Search
 
 _LABELS = {
     "job": "problem: its job",
+    "residuals": "problem: whether it is a fit",
     "names": "problem: its variables' names",
     "variables": "problem: its bounds",
     "constrained": "problem: whether it has constraints",
@@ -50,6 +51,7 @@ def describe_run(plan: Plan, returns_gradient: bool) -> dict[str, Any]:
         "seed": plan.seed,
         "cache": plan.cache,
         "noisy": plan.noisy,
+        "residuals": plan.residuals,
     } | _option_names(space)
 
 
@@ -109,5 +111,6 @@ def stored_plan(notes: dict[str, Any]) -> Plan:
         maximize=tuple(flags) if isinstance(flags := run["maximize"], list) else flags,
         earlier=read_earlier(notes.get("earlier")),
         noisy=run["noisy"],
+        residuals=run["residuals"],
         max_points=notes["limits"]["max_points"],
     )

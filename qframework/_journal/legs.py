@@ -10,7 +10,8 @@ import numpy as np
 
 from qframework._interfaces.earlier import Earlier
 from qframework._interfaces.settings import plain
-from qframework._interfaces.values import Values
+from qframework._interfaces.values import Values, with_details
+from qframework._journal.details import as_note, from_note
 from qframework._loop.answers import answer_set
 from qframework._loop.record import Record
 from qframework._types import Array, Tolerance
@@ -54,7 +55,10 @@ def earlier_note(earlier: Earlier | None) -> Note | None:
     if earlier is None:
         return None
     values = [None if part is None else part.tolist() for part in earlier.values]
-    return {"X": earlier.X.tolist(), "values": values}
+    note = {"X": earlier.X.tolist(), "values": values}
+    if earlier.values.details is not None:
+        note["details"] = list(map(as_note, earlier.values.details))
+    return note
 
 
 def read_earlier(note: Note | None) -> Earlier | None:
@@ -63,6 +67,8 @@ def read_earlier(note: Note | None) -> Earlier | None:
     values = Values._make(
         None if part is None else np.array(part, float) for part in note["values"]
     )
+    if "details" in note:
+        values = with_details(values, map(from_note, note["details"]))
     return Earlier(np.array(note["X"], float), values)
 
 

@@ -2,19 +2,26 @@
 
 Formats 1 and 2 have the same tables. Format 2 has more notes, more keys in `run`, more kinds of
 variable and more codes for `cause`, which a release that knows only format 1 would misread.
+Format 3 adds the table `details`, for residuals and named outputs.
 """
 
 from typing import Any
 
-FORMAT = 2
+FORMAT = 3
 
-#: The notes that format 2 added, each with the value that its absence stands for.
+#: The notes that later formats added, each with the value that its absence stands for.
 _ADDED_NOTES: dict[str, Any] = {}
 #: The same for the keys of the note `run`.
 _ADDED_TO_RUN: dict[str, Any] = {
     "constraint_tol_given": True,
     "noisy": False,
+    "residuals": False,
+    "outputs": None,
 }
+#: What format 3 added to the schema.
+ADDED_TABLES = (
+    "CREATE TABLE IF NOT EXISTS details (position INTEGER PRIMARY KEY, data NOT NULL, crc INTEGER)",
+)
 #: Format 1 kept a hash of the objective's bytecode.
 DROPPED_NOTES = ("objective",)
 

@@ -13,20 +13,23 @@ from typing import Any
 import numpy as np
 
 from qframework._interfaces.result import Result
-from qframework._interfaces.values import Layout, unpack
+from qframework._interfaces.values import Layout, Values, unpack, with_details, without_details
 from qframework._interfaces.verdict import Verdict
 from qframework._journal.entries import CAUSES, Entries
 from qframework._journal.identity import stored_plan
 from qframework._journal.legs import read_set, read_tolerance
 from qframework._journal.store import Store
+from qframework._loop.batch import Outcome
 from qframework._loop.cache import Cache
 from qframework._loop.convergence import Convergence
 from qframework._loop.estimate import Estimate
 from qframework._loop.plan import Plan
 from qframework._loop.record import Record
 from qframework._loop.result import full_result
+from qframework._types import Indices
 
-_BLOCK = 10_000
+# Evaluations that are read at once. A fit's may have millions of residuals each.
+_BLOCK, _BLOCK_OF_A_FIT = 10_000, 8
 
 
 class Reader:
@@ -36,6 +39,8 @@ class Reader:
         #: Entries not yet passed, and the position after the last that was.
         self.left: int = notes["count"]
         self.position = 0
+        self._store = store
+        self._has_details = bool(notes["run"]["residuals"] or notes["run"]["outputs"])
         self._groups = store.groups(dim)
         self._next = next(self._groups, None)
         self._ahead = Entries.of(np.empty(0, int), np.empty((0, dim)), "")
@@ -60,17 +65,32 @@ class Reader:
             self.left -= count
             self.position = int(entries.position[-1]) + 1
 
+    def values(self, entries: Entries) -> Values:
+        assert self.layout is not None
+        values = unpack(entries.packed, self.layout)
+        if not self._has_details:
+            return values
+        return with_details(values, self._store.details(entries.position))
+
+    def outcomes(self, entries: Entries) -> Iterator[tuple[Indices, Outcome]]:
+        for code in np.unique(entries.cause):
+            rows = np.flatnonzero(entries.cause == code)
+            failed = code or self.layout is None
+            yield rows, CAUSES[code] if failed else self.values(entries.take(rows))
+
     def count_into(self, record: Record, end: float = math.inf, cache: Cache | None = None) -> None:
         """Count the entries before `end` as spent, with no method to hand them to."""
-        horizon = self.position
+        horizon, block = self.position, _BLOCK_OF_A_FIT if record.plan.residuals else _BLOCK
         while self.left and horizon < end:
-            horizon = min(horizon + _BLOCK, end)  # type: ignore[assignment]
+            horizon = min(horizon + block, end)  # type: ignore[assignment]
             entries = self.peek(horizon)
             self.skip(entries)
             if not len(entries.X):
                 continue
             if self.layout is not None and entries.packed.shape[1]:
-                record.like = values = unpack(entries.packed, self.layout)
+                values = self.values(entries)
+                record.like = without_details(values)
+                record.check_residuals(values)
             else:
                 if self.layout is not None:
                     record.like = unpack(np.empty((0, 0)), self.layout)

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from qframework._interfaces.values import unpack
 from qframework._journal.entries import Entries
 from qframework._journal.reader import Reader
 from qframework._loop.asynchronous import AsynchronousLoop
@@ -52,14 +51,14 @@ def _replay_batch(loop: SynchronousLoop, batch: Batch, reader: Reader, start: in
         return False
     reader.skip(entries)
     for i in range(len(own.X), len(entries.X)):
-        [(_, outcome)] = entries.take([i]).outcomes(reader.layout)
+        [(_, outcome)] = reader.outcomes(entries.take([i]))
         loop.tell_unasked(entries.X[i : i + 1], outcome)
     if own.origin.shape[1]:
         batch.move(rows, own.X, loop.plan.space.expand(own.X))
     elif whole and reader.layout is not None and not np.count_nonzero(own.cause):
-        loop.tell(batch, unpack(own.packed, reader.layout))
+        loop.tell(batch, reader.values(own))
         return True
-    for part, outcome in own.outcomes(reader.layout):
+    for part, outcome in reader.outcomes(own):
         loop.tell(batch, outcome, rows[part])
     return True
 
@@ -68,7 +67,7 @@ def _replay_point(loop: AsynchronousLoop, entry: Entries, reader: Reader) -> boo
     asks, workers = entry.turns[0]
     for _ in range(asks):
         loop.take()
-    [(_, outcome)] = entry.outcomes(reader.layout)
+    [(_, outcome)] = reader.outcomes(entry)
     never_asked = np.isnan(entry.asked[0, 0])
     if not (loop.running and (never_asked or loop.out.find(entry.asked))):
         return False

@@ -8,7 +8,7 @@ import sqlite3
 import struct
 import urllib.parse
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path, PurePath
 from typing import Any
 
@@ -17,11 +17,12 @@ import numpy as np
 from qframework._interfaces.settings import plain
 from qframework._interfaces.values import Values
 from qframework._journal import disk
+from qframework._journal.details import checksum, decoded, encoded
 from qframework._journal.entries import Entries
 from qframework._journal.lock import mark_in_use
-from qframework._journal.migration import DROPPED_NOTES, FORMAT, migrated
+from qframework._journal.migration import ADDED_TABLES, DROPPED_NOTES, FORMAT, migrated
 from qframework._messages import warn
-from qframework._types import Array
+from qframework._types import Array, Indices
 
 _APPLICATION_ID = int.from_bytes(b"qfjl")
 _SCHEMA = (
@@ -101,6 +102,9 @@ class Store:
             self._require(verdict == "ok", verdict)
             for x, gradient, crc in self._db.execute("SELECT * FROM gradients"):
                 self._require(zlib.crc32(x + gradient) == crc, "a gradient fails its checksum")
+            if version >= 3:
+                for position, data, crc in self._db.execute("SELECT * FROM details"):
+                    self._require(checksum(position, data) == crc, "details fail their checksum")
             notes = {}
             for name, text, crc in self._db.execute("SELECT * FROM notes"):
                 self._require(_crc(name, text) == crc, f"the note {name!r} fails its checksum")
@@ -124,6 +128,13 @@ class Store:
                 self._require(zlib.crc32(data, n) == crc, "some points fail their checksum")
                 yield Entries.from_table(np.frombuffer(data, "<f8").reshape(n, -1), dim)
 
+    def details(self, positions: Indices) -> list[Any]:
+        """The residuals or the outputs at these positions, with None where there are none."""
+        query = "SELECT position, data FROM details WHERE position BETWEEN ? AND ?"
+        with self._reading():
+            found = dict(self._db.execute(query, (int(positions.min()), int(positions.max()))))
+        return [decoded(found[at]) if at in found else None for at in positions.tolist()]
+
     def gradient(self, x: Array) -> Array | None:
         query = "SELECT gradient FROM gradients WHERE x = ?"
         row = self._db.execute(query, (_bytes(x),)).fetchone()
@@ -135,8 +146,8 @@ class Store:
             self._db.execute("PRAGMA page_size = 1024")
         self._db.execute("PRAGMA fullfsync = ON")  # for macOS
         drops = [f"DELETE FROM notes WHERE name = '{name}'" for name in DROPPED_NOTES]
-        statements = (*(_SCHEMA if new else drops), f"PRAGMA user_version = {FORMAT}")
-        self.commit(None, [], notes, statements)
+        schema = (*(_SCHEMA if new else drops), *ADDED_TABLES)
+        self.commit(None, [], notes, (*schema, f"PRAGMA user_version = {FORMAT}"))
         self._db.execute("PRAGMA journal_mode = WAL")  # readers never wait, and commits are quick
         self._db.execute("PRAGMA synchronous = NORMAL")
         self._db.execute("PRAGMA wal_autocheckpoint = 0")
@@ -149,8 +160,9 @@ class Store:
         gradients: list[tuple[Array, Array]],
         notes: dict[str, Any],
         statements: tuple[str, ...] = (),
+        details: Sequence[tuple[int, Any]] = (),
     ) -> None:
-        """Write all of it or none."""
+        """Write all of it or none. Each of `details` comes after its position."""
         self._fold_if_long()
         db = self._db
         with db:
@@ -162,6 +174,8 @@ class Store:
                 rows = math.ceil(_MOST_NUMBERS / table.shape[1])
                 for part in (table[i : i + rows] for i in range(0, len(table), rows)):
                     self._add_group(len(part), _bytes(part))
+            for position, entry in details:
+                self._add_details(position, encoded(entry))
             for x, gradient in gradients:
                 key, data = _bytes(x), _bytes(gradient)
                 db.execute(
@@ -180,6 +194,11 @@ class Store:
     def _add_group(self, n: int, data: bytes) -> None:
         query = "INSERT INTO groups (n, data, crc) VALUES (?, ?, ?)"
         self._db.execute(query, (n, data, zlib.crc32(data, n)))
+        self._logged += len(data)
+
+    def _add_details(self, position: int, data: bytes | str) -> None:
+        query = "REPLACE INTO details VALUES (?, ?, ?)"
+        self._db.execute(query, (position, data, checksum(position, data)))
         self._logged += len(data)
 
     def sync(self) -> None:

@@ -19,11 +19,14 @@ from qframework._journal.syncing import Syncer
 from qframework._loop.asynchronous import AsynchronousLoop
 from qframework._loop.batch import Batch, Outcome
 from qframework._loop.loop import Listener, Loop
+from qframework._messages import warn
 from qframework._types import Array, Indices, Tolerance
 
 # An evaluation that takes longer than this is worth a commit of its own.
 _COSTLY_SECONDS = 0.002
 _GROUP_SECONDS = 0.4
+# From this many residuals on, the caller is told how fast the file grows.
+_MANY_RESIDUALS = 10_000
 
 
 def write_error(path: Any, error: Exception) -> OSError:
@@ -63,7 +66,7 @@ class Writer(Listener):
         self._entries: list[tuple[Any, Array, Outcome, Array | None]] = []
         self._gradients: list[tuple[Array, Array]] = []
         self._notes: dict[str, Any] = {}
-        self._layout_saved = self._behind = False
+        self._layout_saved = self._behind = self._size_announced = False
         self._last_told = self._batch_began = time.monotonic()
         self._tolerance: Tolerance | None = None
         self._answer_chore = _Rationed()
@@ -103,6 +106,16 @@ class Writer(Listener):
                 if costly or self._at_once or self._behind:
                     self._flush()
         self._last_told = time.monotonic()
+        self._announce_size(loop.record.n_residuals or 0)
+
+    def _announce_size(self, n_residuals: int) -> None:
+        if n_residuals >= _MANY_RESIDUALS and not self._size_announced:
+            self._size_announced = True
+            warn(
+                f"{self._store.path} grows by {8e-6 * n_residuals:.2g} MB with each evaluation, "
+                f"since a resume needs its {n_residuals:,} residuals, and by as much for each "
+                "column of a Jacobian from jac. If the disk is too small, leave out checkpoint."
+            )
 
     def asked(self, loop: Loop) -> None:
         with self._guard:
@@ -126,6 +139,8 @@ class Writer(Listener):
     def _saved_alone(self, position: int, x: Array, outcome: Outcome) -> bool:
         """The quick way, for when nothing else waits. After an error the usual way reports it."""
         if self._entries or self._gradients or self._notes or isinstance(outcome, str):
+            return False
+        if outcome.details is not None:
             return False
         try:
             self._store.commit_point(position, x, outcome)
@@ -179,12 +194,21 @@ class Writer(Listener):
             self._notes["out"]["count"] = count
         self._behind = True
         try:
-            self._store.commit(joined, self._gradients, self._notes)
+            self._store.commit(joined, self._gradients, self._notes, details=self._details())
         except sqlite3.Error as error:
             raise write_error(self._store.path, error) from error
         self._entries, self._gradients, self._notes, self._count = [], [], {}, count
         self._behind = False
         self._syncer.wake()
+
+    def _details(self) -> list[tuple[int, Any]]:
+        return [
+            (int(position), entry)
+            for positions, _, outcome, _ in self._entries
+            if not isinstance(outcome, str) and outcome.details is not None
+            for position, entry in zip(positions, outcome.details, strict=True)
+            if entry is not None
+        ]
 
     def _flush_regularly(self) -> None:
         while not self._closed.wait(_GROUP_SECONDS):

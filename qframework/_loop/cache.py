@@ -1,11 +1,12 @@
 """The values of points that must not be evaluated again."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
 from qframework._interfaces.run import Run
-from qframework._interfaces.values import Values, layout, pack, unpack
+from qframework._interfaces.values import Values, layout, pack, unpack, with_details
 from qframework._loop.memory import keys
 from qframework._loop.record import Record
 from qframework._space.space import Space
@@ -21,13 +22,17 @@ class Cache:
         self._record, self._space = record, record.plan.space
         #: Packed values by point. They are empty for a failure before the run's shape was known.
         self._known: dict[bytes, bytes] = earlier._known if earlier else {}
+        self._details: dict[bytes, Any] = earlier._details if earlier else {}
         self._shuffled: Iterator[Array] | None = None
 
     def remember(self, X: Array, values: Values) -> None:
         like = self._record.like
         shaped = like is not None and layout(values) == layout(like)
-        for key, row in zip(point_keys(self._space, X), pack(values), strict=True):
+        points = point_keys(self._space, X)
+        for key, row in zip(points, pack(values), strict=True):
             self._known[key] = row.tobytes() if shaped else b""
+        if values.details is not None:
+            self._details.update(zip(points, values.details, strict=True))
 
     def fresh(self, X: Array) -> Indices:
         """The rows whose points are new, each point once."""
@@ -39,9 +44,10 @@ class Cache:
 
     def values(self, X: Array) -> Values:
         failed = self._record.failed(1)
-        blank = pack(failed).tobytes()
-        rows = b"".join(self._known[key] or blank for key in point_keys(self._space, X))
-        return unpack(np.frombuffer(rows).reshape(len(X), -1), layout(failed))
+        blank, points = pack(failed).tobytes(), point_keys(self._space, X)
+        rows = b"".join(self._known[key] or blank for key in points)
+        values = unpack(np.frombuffer(rows).reshape(len(X), -1), layout(failed))
+        return with_details(values, map(self._details.get, points)) if self._details else values
 
     def unseen(self, n: int, run: Run) -> Array:
         """Up to n random points that are new, or none if the space is used up."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from qframework._interfaces.result import Result
 from qframework._interfaces.settings import plain
-from qframework._interfaces.values import Values
+from qframework._interfaces.values import Values, without_details
 from qframework._interfaces.verdict import Verdict
 from qframework._loop.answers import answer_set
 from qframework._loop.batch import Batch, Outcome, check_layout
@@ -222,8 +222,9 @@ class Loop(ABC):
             return outcome
         if outcome.F.ndim == 2 and outcome.F.shape[1] < 2:  # a bare NaN in place of a vector
             return "nonfinite"
+        self.record.check_residuals(outcome)
         if self.record.like is None:
-            self.record.like = outcome
+            self.record.like = without_details(outcome)
         elif outcome.F.ndim == 2 or outcome.G is not None:
             check_layout(outcome, self.record.like)
         return outcome

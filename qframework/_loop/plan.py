@@ -55,6 +55,8 @@ class Plan:
     full_history: bool = False
     cache: bool = False
     noisy: bool = False
+    #: The run is a fit: each evaluation gives a vector of residuals with its cost.
+    residuals: bool = False
     #: What the caller gave in place of a function, if anything.
     problem: Problem | None = None
     #: The caller's evaluations from before the run.

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from qframework._interfaces.values import Values
+from qframework._interfaces.values import Values, without_details
 from qframework._types import INFEASIBLE as INFEASIBLE
 from qframework._types import Array, Maximize, Tolerance
 
@@ -45,7 +45,8 @@ def signed(F: Array, maximize: Maximize) -> Array:
 
 
 def as_minimised(values: Values, maximize: Maximize) -> Values:
-    """The values as a method sees them in `run.raw`."""
+    """The values as a method sees them in `run.raw`, which it may hold on to."""
+    values = without_details(values)
     if not maximize:
         return values
     gradient = None if values.gradient is None else -values.gradient

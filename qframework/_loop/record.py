@@ -6,7 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from qframework._interfaces.values import Values, concatenate, failed_like, layout, take
+from qframework._interfaces.residuals import count_residuals
+from qframework._interfaces.values import (
+    Values,
+    concatenate,
+    failed_like,
+    layout,
+    take,
+    without_details,
+)
 from qframework._loop.bands import Bands
 from qframework._loop.convergence import Convergence
 from qframework._loop.estimate import Estimate
@@ -38,6 +46,7 @@ class Record:
         self.exceptions: dict[str, str] = {}
         #: Values of the run's shape, once any evaluation has shown it.
         self.like: Values | None = None
+        self.n_residuals: int | None = None
         #: The search point with the lowest rank (of the first objective), or else the first.
         self.best_x: Array | None = None
         self.best_rank = np.inf
@@ -107,6 +116,10 @@ class Record:
         shape = (n, self.plan.n_obj or 2) if self.plan.job == "pareto" else n
         return Values(np.full(shape, np.nan))
 
+    def check_residuals(self, values: Values) -> None:
+        if self.plan.residuals:
+            self.n_residuals = count_residuals(values, self.n_residuals)
+
     def rank(self, values: Values) -> Array:
         return rank(values, self.bands.tolerance, self.plan.maximize)
 
@@ -120,7 +133,9 @@ class Record:
             if ranks.ndim == 1:
                 self._trace_improvements(ranks, int(best))
             self.best_x, self.best_rank = X[best].copy(), leading.item(best)
-            self._best_batch = values, int(best)
+            self._best_batch = (take(values, [best]), 0) if plan.residuals else (values, int(best))
+        if plan.residuals:  # a vector may have millions of entries, so only the best one is held
+            values = without_details(values)
         if leading.item(leading.argmax()) == np.inf:
             self.failures += causes or Counter()
             unexplained = int((leading == np.inf).sum()) - (causes.total() if causes else 0)
@@ -228,6 +243,7 @@ class Record:
     def _add_earlier(self, X: Array, values: Values) -> None:
         self.n_earlier, self.nfev = len(X), -len(X)  # they cost nothing, so the count ends at 0
         self.like = None if values.F.shape[1:] == (1,) else values  # bare NaNs show no shape
+        self.check_residuals(values)
         self.add(X, self.failed(len(X)) if self.like is None else values)
         self.failures.clear()
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from qframework._interfaces.result import History, Result
+from qframework._interfaces.values import details_of
 from qframework._interfaces.verdict import GAVE_UP, Verdict
 from qframework._loop.answers import answer_set, on_boundary
 from qframework._loop.estimate import remark
@@ -46,6 +47,9 @@ def brief_result(record: Record, quick: bool = False) -> Result:
     if plan.job != "pareto":
         result.x = None if x is None else _present(record, x[None])[0]
         result.fun = np.nan if best is None else float(best.F[0])
+    if plan.residuals:
+        vector = None if best is None else details_of(best)[0]
+        result.residuals = None if vector is None else vector.copy()
     if plan.noisy:
         result.standard_error = record.estimate.standard_error if record.estimate else np.nan
     if plan.job != "minimize":

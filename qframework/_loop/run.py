@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from qframework._interfaces.outputs import BadReturnError
 from qframework._interfaces.run import Run
-from qframework._interfaces.values import Evaluated, Values
+from qframework._interfaces.values import Evaluated, Values, details_of
 from qframework._loop.bands import read_bands
 from qframework._loop.convergence import Convergence
 from qframework._loop.estimate import Estimate
@@ -22,7 +23,10 @@ from qframework._types import Array, Search, Tolerance
 
 
 class LiveRun(Run):
-    """`jac` maps a full point to its gradient, or is True if values include it."""
+    """`jac` maps a full point to its gradient, or is True if values include it.
+
+    In a fit it gives the Jacobian of the residuals.
+    """
 
     def __init__(
         self,
@@ -42,13 +46,14 @@ class LiveRun(Run):
         self.last_batch = np.empty((0, space.dim)), record.failed(0)
         self._data: list[tuple[Array, Values]] = []
         self._kept_rows = np.empty(0, np.intp)
+        self._last_jacobian: tuple[Array, Array] | None = None
 
         self.job, self.method, self.problem = plan.job, plan.method, plan.problem
         known = record.nfev + record.n_earlier
         self.rng = np.random.default_rng([plan.seed, known] if known else plan.seed)
         self.x0 = None if x0 is None else x0.copy()
         self.tol = plan.tol
-        self.has_gradient = bool(jac)
+        self.has_gradient, self.has_residuals = bool(jac), plan.residuals
         self.constrained, self.noisy = plan.constrained, plan.noisy
         self.has_limit, self.constraint_tol_given = plan.has_limit, plan.constraint_tol_given
         self.asynchronous, self.workers = bool(plan.workers), 1
@@ -167,6 +172,8 @@ class LiveRun(Run):
     def gradient(self, x: Array) -> Array:
         if not self._jac:
             raise ValueError("The caller gave no jac. Check run.has_gradient first.")
+        if self.has_residuals:
+            return np.asarray(self.residuals(x[None])[0] @ self.jacobian(x))
         space, x = self._space, self.snap(x)
         self._record.njev += 1
         sign = -1 if self._record.plan.maximize else 1
@@ -179,6 +186,44 @@ class LiveRun(Run):
         returned = values.gradient
         gradient = np.full(len(space.low), np.nan) if returned is None else returned[rows[0]]
         return sign * space.reduce_gradient(gradient, x)
+
+    def residuals(self, X: Array) -> Array:
+        if not self.has_residuals:
+            raise ValueError("This run is not a fit. Check run.has_residuals first.")
+        record, held = self._record, self._held_residuals()
+        rows = np.full((len(X), record.n_residuals or 0), np.nan)
+        for row, key in enumerate(keys(record.as_evaluated(X))):
+            rows[row] = held.get(key, np.nan)
+        return rows
+
+    def _held_residuals(self) -> dict[bytes, Array]:
+        record = self._record
+        sources: list[tuple[Array, Values]] = [record.plan.earlier] if record.plan.earlier else []
+        if record.best_x is not None and (best := record.best_values) is not None:
+            sources.append((record.best_x[None], best))
+        return {
+            key: vector
+            for X, values in [*sources, self.last_batch]
+            for key, vector in zip(keys(X), details_of(values), strict=True)
+            if vector is not None
+        }
+
+    def jacobian(self, x: Array) -> Array:
+        if not (self.has_residuals and callable(self._jac)):
+            raise ValueError(
+                "There is no Jacobian. Check run.has_residuals and run.has_gradient first."
+            )
+        space, record, x = self._space, self._record, self.snap(x)
+        if self._last_jacobian is None or not np.array_equal(x, self._last_jacobian[0]):
+            record.njev += 1
+            full = self._jac(space.expand(x[None])[0]).reshape(-1, len(space.low))
+            if record.n_residuals not in (None, len(full)):
+                raise BadReturnError(
+                    f"jac returned {len(full):,} rows. Give one for each of the "
+                    f"{record.n_residuals:,} residuals."
+                )
+            self._last_jacobian = x, space.reduce_gradient(full, x)
+        return self._last_jacobian[1].copy()
 
     def keep(self, X: Array, F: Array) -> None:
         if len(X) != len(F):

@@ -182,10 +182,13 @@ class Space(Points):
         return X
 
     def reduce_gradient(self, gradient: Array, x: Array) -> Array:
-        """A gradient by the full variables as one by the search variables, at `x`."""
-        reduced = gradient[self.free]
-        reduced[self._log] *= np.exp(x[self._log])
-        reduced[self._stepped] *= self._steps.length
+        """A gradient by the full variables as one by the search variables, at `x`.
+
+        Each row of a Jacobian is reduced in the same way.
+        """
+        reduced = gradient[..., self.free]
+        reduced[..., self._log] *= np.exp(x[self._log])
+        reduced[..., self._stepped] *= self._steps.length
         return reduced
 
 

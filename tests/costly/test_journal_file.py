@@ -86,7 +86,7 @@ def other_database(path):
         (lambda path: path.write_bytes(path.read_bytes()[:9000]), "damaged"),
         (lambda path: execute(path, "DELETE FROM groups"), "damaged: 0 of 300"),
         (lambda path: execute(path, "DROP TABLE notes"), "damaged"),
-        (lambda path: execute(path, "PRAGMA user_version = 3"), "format 3.*Upgrade"),
+        (lambda path: execute(path, "PRAGMA user_version = 4"), "format 4.*Upgrade"),
         (lambda path: path.write_text("x,y\n1,2\n" * 50), "not a qframework journal"),
         (lambda path: path.write_text("\n"), "not a qframework journal"),
         (other_database, "not a qframework journal"),
@@ -195,3 +195,22 @@ def test_notes_are_strict_json_and_bare_nans_still_open(tmp_path, monkeypatch, b
     assert invalid == [("earlier",)] * bare
     np.testing.assert_array_equal(qf.load(path).history.F[:3], F)
     assert_same_run(first, solve("qpso", "minimize", **keywords))
+
+
+@pytest.mark.unshifted
+@pytest.mark.filterwarnings("error::UserWarning")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_releases_journal_is_upgraded_and_ends_as_an_unbroken_run(tmp_path, version):
+    """Each release wrote one of these files, and was interrupted after 33 evaluations."""
+
+    def format_of(path):
+        with contextlib.closing(sqlite3.connect(path)) as db:
+            return db.execute("PRAGMA user_version").fetchone()[0]
+
+    path = shutil.copy(FIXTURES / f"journal-format-{version}-interrupted.db", tmp_path)
+    assert (qf.load(path).nfev, format_of(path)) == (33, version)
+    spy = Spy(bowl("minimize"))
+    resumed = solve("qpso", "minimize", spy, max_evals=100, checkpoint=path, recheck=False)
+    assert (len(spy.points), format_of(path)) == (67, 3)
+    assert_same_run(resumed, solve("qpso", "minimize", max_evals=100))
+    assert_same_run(resumed, qf.load(path))
