@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import csv
+import shlex
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -16,9 +17,11 @@ from qframework._study.study import Study
 
 _EXAMPLE = """example:
   qframework show run.db --table evaluations.csv --plot run.png
+  qframework show study --control qpso --figures figures --coco exdata
 
 It only reads, so the run may go on meanwhile."""
 _PICTURES = (".png", ".svg", ".pdf", ".eps", ".jpg", ".jpeg")
+_FOR_STUDIES = ("control", "figures", "coco")
 _STORED = (".db", ".db-wal", ".json", ".jsonl")
 
 
@@ -33,6 +36,9 @@ def add_parser(subparsers: Any) -> None:
     add("--table", metavar="FILE", help="write every evaluation as CSV; - for standard output")
     add("--answer", metavar="FILE", help="the same for the best point, the optima or the front")
     add("--plot", metavar="FILE", help="draw the convergence, optima or front: .png, .svg or .pdf")
+    add("--control", metavar="NAME", help="set a study's other methods against this one")
+    add("--figures", metavar="DIR", help="write each figure of a study as a PDF and an SVG file")
+    add("--coco", metavar="DIR", help="export a study in COCO's format, for cocopp or IOHinspector")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -42,13 +48,15 @@ def run(arguments: argparse.Namespace) -> int:
     if (source / "study.json").is_file():
         if answer:
             raise ValueError("A study has no one answer. Use --table for a row per run.")
-        shown = Study(source)
-        text = repr(shown)
+        shown = Study(source, control=arguments.control)
+        text = "\n\n".join([repr(shown), *_export(shown, arguments.figures, arguments.coco)])
         if table:
             runs = shown.runs
             _write(table, list(runs[0]) if runs else [], (row.values() for row in runs))
     else:
         shown, notes = load_with_notes(source)
+        if given := [name for name in _FOR_STUDIES if getattr(arguments, name) is not None]:
+            raise ValueError(f"--{given[0]} is for a study's folder, but {source} is a single run.")
         text = summary(journal_path(source), shown, notes)
         for name, make in ((table, evaluation_columns), (answer, answer_columns)):
             if name:
@@ -59,6 +67,19 @@ def run(arguments: argparse.Namespace) -> int:
     if arguments.plot:
         _draw(shown, Path(arguments.plot).expanduser())
     return 0
+
+
+def _export(study: Study, figures: str | None, coco: str | None) -> list[str]:
+    """Write what was asked for, and return a sentence on each."""
+    if "" in (figures, coco):
+        raise ValueError("--figures and --coco each need the name of a folder.")
+    said = []
+    if coco:
+        folders = shlex.join(map(str, study.write_coco(coco)))
+        said.append(f"Wrote COCO's format to {coco}. To read it: python -m cocopp {folders}")
+    if figures:
+        said.append(f"Wrote {len(study.write_figures(figures))} files to {figures}.")
+    return said
 
 
 def _check_outputs(source: Path, table: str | None, answer: str | None, plot: str | None) -> None:

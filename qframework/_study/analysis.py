@@ -1,6 +1,7 @@
 """What the runs show: ranks, tests on each problem and across problems, and bias."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -10,6 +11,7 @@ from qframework._study import statistics
 from qframework._study.folder import Manifest
 from qframework._study.outcomes import Contest, contests
 from qframework._study.statistics import ALPHA
+from qframework._study.sweeps import find_sweeps
 from qframework._study.trial import Trial, shares
 from qframework._types import Array, Job
 
@@ -50,6 +52,11 @@ class Analysis:
         self.methods: list[str] = [method for method in manifest["methods"] if method in present]
         #: The problems that every method has run on. Only these count across problems.
         self.shared = [c for c in self.contests if len(c.samples) == len(self.methods)]
+        control = manifest.get("control")
+        #: The method that a paper sets the others against, once it has a run.
+        self.control: str | None = control if control in self.methods else None
+        specs = {method: manifest["methods"][method]["spec"] for method in self.methods}
+        self.sweeps = find_sweeps(specs) if self.shared else []
         self.run_counts = sorted({len(s.trials) for c in self.contests for s in c.samples.values()})
 
         pairs = max(len(self.methods) * (len(self.methods) - 1) // 2, 1)
@@ -64,6 +71,18 @@ class Analysis:
         if len(self.methods) > 2 and len(self.shared) >= FEWEST_FOR_FRIEDMAN:
             self.friedman = statistics.friedman(self._medians(1.0))
         self.overall = self._test_across()
+
+    def by_dimension(self, contests: list[Contest]) -> dict[int | None, list[Contest]]:
+        """`contests` by the dimension that was asked for, if the study has several.
+
+        The rest are under None, such as problems of a fixed size.
+        """
+        asked = {c.entry["asked"]["dim"] for c in self.contests} - {None}
+        groups: dict[int | None, list[Contest]] = defaultdict(list)
+        for contest in contests:
+            dim = contest.definition["dim"]
+            groups[dim if len(asked) > 1 and dim in asked else None].append(contest)
+        return dict(groups)
 
     def mean_ranks(self, share: float) -> dict[str, float]:
         """By the median loss when this share of the budget is spent."""
@@ -128,6 +147,11 @@ class Analysis:
             for effect, p in zip(effects, p_values, strict=True)
         ]
         return _both_ways(pairs, map(Duel, means, p_values.tolist(), signs))
+
+
+def in_dimension(name: str, title: str, dim: int | None) -> tuple[str, str]:
+    """The name and the title of a table or a figure that covers one of several dimensions."""
+    return (name, title) if dim is None else (f"{name}-{dim}d", f"{title} in {dim} dimensions")
 
 
 def bias_ratio(contest: Contest, method: str) -> float | None:

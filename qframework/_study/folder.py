@@ -97,11 +97,11 @@ def open_folder(path: Path) -> Iterator[Folder]:
         lock.release()
 
 
-def replace_file(path: Path, text: str) -> None:
+def replace_file(path: Path, content: str | bytes) -> None:
     """Write so that a kill leaves the old file or the new one."""
     partial = path.with_name(path.name + _PARTIAL)
-    with open(partial, "w", encoding="utf-8", errors="replace", newline="") as file:
-        file.write(text)
+    with open(partial, "wb") as file:
+        file.write(content.encode("utf-8", "replace") if isinstance(content, str) else content)
         file.flush()
         disk.sync(file.fileno())
     # Windows replaces no file that is open: a virus scanner soon lets go, but Excel does not.
@@ -119,10 +119,10 @@ def replace_file(path: Path, text: str) -> None:
             time.sleep(pause)
 
 
-def replace_report(path: Path, text: str) -> None:
+def replace_report(path: Path, content: str | bytes) -> None:
     """The same for a file that is made from the study, so that nothing is lost without it."""
     try:
-        replace_file(path, text)
+        replace_file(path, content)
     except PermissionError as error:
         if not path.exists():
             raise

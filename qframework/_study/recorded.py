@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from qframework._interfaces.settings import plain
-from qframework._types import Array, Indices
+from qframework._types import Array
 
 # Of each series in each run. A study holds all its runs in memory.
 _MOST_ENTRIES, _MOST_NUMBERS = 200, 10_000
@@ -26,7 +26,7 @@ def is_numeric(series: Series) -> bool:
     return all(isinstance(v, int | float) or v in ("inf", "-inf", "nan") for _, v in series)
 
 
-def values_at(series: Series, evaluations: Indices) -> Array:
+def values_at(series: Series, evaluations: Array) -> Array:
     """The latest value at each count of evaluations, or NaN where there is none yet."""
     nfev, values = np.array(series, float).T
     return np.append(np.nan, values)[np.searchsorted(nfev, evaluations, side="right")]

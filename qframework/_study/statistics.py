@@ -90,3 +90,35 @@ def runs_needed(pairs: int) -> int:
 def problems_needed(pairs: int) -> int:
     """The same for signed-rank tests, whose least p with n problems is 2 / 2**n."""
     return int(np.log2(2 * pairs / ALPHA)) + 1
+
+
+def mean_and_deviation(values: Array) -> tuple[float, float | None]:
+    """The sample standard deviation divides by n - 1, so a single value has none."""
+    unit = float(np.abs(values).max()) or 1.0  # so that no square overflows or vanishes
+    deviation = unit * float(np.std(values / unit, ddof=1)) if len(values) > 1 else None
+    return unit * float(np.mean(values / unit)), deviation
+
+
+def rank_test(differences: Array, methods: int, problems: int) -> tuple[Array, Array]:
+    """z and the two-sided p for differences of Friedman's mean ranks (Demšar 2006, 3.2.2)."""
+    z = differences / _rank_error(methods, problems)
+    return z, 2 * stats.norm.sf(np.abs(z))
+
+
+def critical_difference(methods: int, problems: int) -> float:
+    """Nemenyi's test: two mean ranks differ significantly if they are this far apart."""
+    q_alpha = stats.studentized_range.ppf(1 - ALPHA, methods, np.inf) / np.sqrt(2)
+    return float(q_alpha * _rank_error(methods, problems))
+
+
+def cliques(sorted_ranks: Array, difference: float) -> list[tuple[int, int]]:
+    """The first and last place of each longest stretch that spans less than `difference`."""
+    lasts = np.searchsorted(sorted_ranks, sorted_ranks + difference) - 1
+    reaches_further = np.diff(lasts, prepend=-1) > 0
+    firsts = np.flatnonzero(reaches_further & (lasts > np.arange(len(lasts))))
+    return [(int(first), int(lasts[first])) for first in firsts]
+
+
+def _rank_error(methods: int, problems: int) -> float:
+    """The standard error of a difference of two mean ranks, if all the methods are alike."""
+    return float(np.sqrt(methods * (methods + 1) / (6 * problems)))

@@ -7,7 +7,11 @@ from typing import TYPE_CHECKING, Any, Self
 
 from qframework._study.analysis import Analysis
 from qframework._study.folder import Manifest, read_study, replace_report
+from qframework._study.methods import find_control
 from qframework._study.output import formats, rows, tables
+from qframework._study.output.coco import write_coco
+from qframework._study.output.latex import latex
+from qframework._study.output.paper import paper_tables
 from qframework._study.output.verdict import verdict
 from qframework._study.trial import Key, Trial
 
@@ -24,6 +28,8 @@ class Study:
     ----------
     path : str or path
         The folder of a saved one. It may still be running.
+    control : str, optional
+        The method that a paper's tables set the others against, in place of the saved one.
 
     Examples
     --------
@@ -34,10 +40,12 @@ class Study:
     3
     """
 
-    def __init__(self, path: str | os.PathLike[str]) -> None:
+    def __init__(self, path: str | os.PathLike[str], *, control: str | None = None) -> None:
         #: The folder, or None if `compare` was given none.
         self.path: Path | None = Path(path).expanduser()
         self._manifest, self._trials = read_study(self.path)
+        if control is not None:
+            self._manifest["control"] = find_control(control, self._manifest["methods"])
 
     @classmethod
     def _of(cls, manifest: Manifest, trials: dict[Key, Trial], path: Path | None) -> Self:
@@ -83,7 +91,10 @@ class Study:
         return ax
 
     def write(self, folder: str | os.PathLike[str]) -> Path:
-        """Write runs.csv, tables.md, tables.tex and report.html, and return the report's path."""
+        """Write runs.csv, tables.md, tables.tex and report.html, and return the report's path.
+
+        With a control, the figures are also written as files, in the folder `figures` there.
+        """
         from qframework._study.output.report import report
 
         path, analysis = Path(folder).expanduser(), self._analysis
@@ -91,11 +102,24 @@ class Study:
         replace_report(path / "runs.csv", rows.as_csv(self.runs))
         if records := self.records:
             replace_report(path / "records.csv", rows.as_csv(records))
-        every = tables.every_table(analysis)
+        every = tables.every_table(analysis) + paper_tables(analysis)
         replace_report(path / "tables.md", formats.markdown(verdict(analysis), every))
-        replace_report(path / "tables.tex", formats.latex(every))
+        replace_report(path / "tables.tex", latex(every))
         replace_report(path / _REPORT, report(analysis, every, (self.path or path).resolve().name))
+        if analysis.control is not None:
+            self.write_figures(path / "figures")
         return path / _REPORT
 
+    def write_figures(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Write each figure as a PDF and as an SVG file, and return their paths."""
+        from qframework._study.figures.files import write_figures
+
+        return write_figures(self._analysis, Path(folder).expanduser())
+
+    def write_coco(self, folder: str | os.PathLike[str]) -> list[Path]:
+        """Export the runs for cocopp or IOHinspector, and return the folder of each method."""
+        return write_coco(self._analysis, Path(folder).expanduser())
+
     def __repr__(self) -> str:
-        return formats.terminal(verdict(self._analysis), tables.main_tables(self._analysis))
+        shown = tables.main_tables(self._analysis) + paper_tables(self._analysis)
+        return formats.terminal(verdict(self._analysis), shown)

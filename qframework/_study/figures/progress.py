@@ -9,9 +9,13 @@ from matplotlib.figure import Figure
 from qframework._plots.style import literal, method_style, tidy
 from qframework._study import statistics
 from qframework._study.analysis import Analysis
+from qframework._study.figures.scales import as_recorded, measure_label, on_scale
 from qframework._study.outcomes import Contest
+from qframework._study.recorded import is_numeric, values_at
 from qframework._study.trial import shares
 from qframework._types import Array
+
+_QUARTILES = [0.25, 0.5, 0.75]
 
 
 def ecdf_figure(analysis: Analysis) -> Figure:
@@ -42,20 +46,77 @@ def draw_ecdf(ax: Any, analysis: Analysis) -> None:
     ax.yaxis.set_major_formatter(ticker.PercentFormatter(1))
 
 
-def convergence_figure(contest: Contest, methods: list[str]) -> Figure:
-    figure = Figure((3.9, 2.7))
-    ax = figure.add_axes((0.13, 0.1, 0.81, 0.87))
+def convergence_figure(contest: Contest, methods: list[str], alone: bool = False) -> Figure:
+    """One that stands `alone` has the legend and the labels that the report gives all at once."""
     shown = shares(contest.job) >= 0.0099  # the start of a run says little
-    x = contest.checkpoints[shown]
     bands = {
-        method: statistics.quantile(sample.curves[:, shown], [0.25, 0.5, 0.75])
+        method: statistics.quantile(sample.curves[:, shown], _QUARTILES)
         for method, sample in contest.samples.items()
     }
-    if contest.job == "find_optima":
-        bands = {method: 1 - band for method, band in bands.items()}
-        ax.set_ylim(-0.03, 1.03)
-    else:
-        bands = _as_exponents(ax, bands, contest.floor)
+    figure, ax = _panel(list(bands), alone)
+    x = contest.checkpoints[shown]
+    lines = _draw_bands(ax, x, on_scale(ax.yaxis, contest, bands), methods)
+    _evaluations_axis(ax, x, "{x:,.0f}")
+    if alone:
+        _explain(ax, lines, "Evaluations", measure_label(contest))
+    return figure
+
+
+def numeric_series(contest: Contest) -> list[str]:
+    """The names under which methods have recorded single numbers, and nothing else."""
+    trials = [trial for sample in contest.samples.values() for trial in sample.trials]
+    every = [entry for trial in trials for entry in trial.recorded.items()]
+    others = {name for name, series in every if not is_numeric(series)}
+    return [name for name in dict(every) if name not in others]
+
+
+def recorded_figure(contest: Contest, name: str, methods: list[str], alone: bool = False) -> Figure:
+    """A run's last value stands until the longest run ends."""
+    runs = {
+        method: own
+        for method, sample in contest.samples.items()
+        if (own := [trial.recorded[name] for trial in sample.trials if name in trial.recorded])
+    }
+    last = max(series[-1][0] for own in runs.values() for series in own)
+    x = np.linspace(0, max(last, 1), 101)
+    bands = {}
+    for method, own in runs.items():
+        values = np.array([values_at(series, x) for series in own])
+        bands[method] = np.quantile(
+            np.where(np.isfinite(values), values, np.nan), _QUARTILES, axis=0
+        )
+    figure, ax = _panel(list(bands), alone)
+    lines = _draw_bands(ax, x, as_recorded(ax.yaxis, bands), methods)
+    tidy(ax)
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(4, steps=[1, 2, 5, 10], integer=True))
+    ax.xaxis.set_major_formatter("{x:,.0f}")
+    if alone:
+        _explain(ax, lines, "Evaluations", literal(name))
+    return figure
+
+
+def _panel(legend: list[str], alone: bool) -> tuple[Figure, Any]:
+    if not alone:
+        figure = Figure((3.9, 2.7))
+        return figure, figure.add_axes((0.13, 0.1, 0.81, 0.87))
+    # In inches. A layout engine would take as long again as the drawing.
+    width = 4.5 + 0.068 * max(len(literal(method, 48)) for method in legend)
+    height = max(2.9, 0.18 * len(legend) + 0.3)
+    figure = Figure((width, height))
+    return figure, figure.add_axes((0.75 / width, 0.5 / height, 3.1 / width, 1 - 0.6 / height))
+
+
+def _explain(ax: Any, lines: dict[str, Any], across: str, upwards: str) -> None:
+    ax.set(xlabel=across, ylabel=upwards)
+    ax.legend(
+        lines.values(), [literal(method, 48) for method in lines], loc="upper left",
+        bbox_to_anchor=(1.01, 1), frameon=False, fontsize=8,
+    )  # fmt: skip
+
+
+def _draw_bands(ax: Any, x: Any, bands: dict[str, Array], methods: list[str]) -> dict[str, Any]:
+    """Each method's median, within a band between its quartiles. Return the medians' lines."""
+    lines = {}
     for method, band in bands.items():
         low, median, high = np.where(np.isfinite(band), band, np.nan)
         index = methods.index(method)
@@ -63,38 +124,8 @@ def convergence_figure(contest: Contest, methods: list[str]) -> Figure:
             x, low, high, color=method_style(index).colour, linewidth=0,
             alpha=0.18 if len(bands) < 5 else 0.08, gid=f"series method-{index} band",
         )  # fmt: skip
-        _draw_line(ax, x, median, index)
-    _evaluations_axis(ax, x, "{x:,.0f}")
-    return figure
-
-
-def _as_exponents(ax: Any, bands: dict[str, Array], floor: float) -> dict[str, Array]:
-    """For a log scale whose lowest level stands for zero."""
-    values = np.concatenate([band.ravel() for band in bands.values()])
-    floor = floor or min(values[(values > 0) & np.isfinite(values)], default=1) / 10
-    if len(finite := np.maximum(values[np.isfinite(values)], floor)):
-        ticks = _log_ticks(*np.log10([finite.min(), finite.max()]))
-        ax.yaxis.set_major_locator(ticker.FixedLocator(ticks))
-    ax.yaxis.set_major_formatter(lambda exponent, _: _power(exponent))
-    return {method: np.log10(np.maximum(band, floor)) for method, band in bands.items()}
-
-
-def _log_ticks(low: float, high: float) -> Any:
-    """The exponents of round numbers. A linear axis of exponents is much the quicker to draw."""
-    if high - low > 2.5:
-        return ticker.MaxNLocator(6, integer=True, steps=[1, 2, 4, 5, 10]).tick_values(low, high)
-    if high - low > 0.7:
-        decades = np.arange(np.floor(low), high + 1)
-        return (decades[:, None] + np.log10([1, 3] if high - low > 1.5 else [1, 2, 5])).ravel()
-    values = np.array(ticker.MaxNLocator(4).tick_values(10**low / 1.01, 10**high * 1.01))
-    return np.log10(values[values > 0])
-
-
-def _power(exponent: float) -> str:
-    if -3.01 < exponent < 3.99:
-        return f"{10**exponent:.4g}"
-    whole = np.floor(exponent + 1e-9)
-    return f"{10 ** (exponent - whole):.3g}e{whole:.0f}"
+        lines[method] = _draw_line(ax, x, median, index)
+    return lines
 
 
 def _draw_line(ax: Any, x: Any, y: Array, index: int) -> Any:

@@ -1,9 +1,10 @@
 """Figures as SVG to set inside a page, made without pyplot and whatever the user's settings."""
 
+import contextlib
 import io
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import matplotlib.style
@@ -12,6 +13,7 @@ from matplotlib.figure import Figure
 _LOOK: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "qframework",
+    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
     "font.size": 9,
     "xtick.labelsize": 8,
     "ytick.labelsize": 8,
@@ -22,10 +24,16 @@ _LOOK: Any = {
 }
 
 
+@contextlib.contextmanager
+def own_look() -> Iterator[None]:
+    with matplotlib.style.context(["default", _LOOK]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # a browser sets SVG's text in its own fonts
+        yield
+
+
 def drawn(make: Callable[..., Figure], *arguments: Any) -> str:
     text = io.StringIO()
-    with matplotlib.style.context(["default", _LOOK]), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph")  # the browser sets the text, in its own fonts
+    with own_look():
         unsigned = dict.fromkeys(["Creator", "Date", "Format", "Type"])
         make(*arguments).savefig(text, format="svg", dpi=140, metadata=unsigned)
     svg = text.getvalue()

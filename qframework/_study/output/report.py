@@ -3,21 +3,29 @@
 import html
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from importlib import resources
 from typing import Any
 
 from qframework._plots.style import method_style
 from qframework._study.analysis import Analysis
-from qframework._study.figures import answers, progress, svg
-from qframework._study.outcomes import Contest
+from qframework._study.control import rankings
+from qframework._study.figures import answers, boxes, progress, ranks, svg, sweeps
+from qframework._study.figures.scales import measure_label
 from qframework._study.output.formats import legend, printable
 from qframework._study.output.reproduce import commands
-from qframework._study.output.tables import MEASURE_NAMES, Cell, Table
+from qframework._study.output.tables import Cell, Table
 from qframework._study.output.verdict import count, verdict
 from qframework._study.scores import DRAWN_ACCURACY
 
 _JOBS = {"minimize": "One optimum", "find_optima": "Many optima", "pareto": "Pareto front"}
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+# The sections, by the part of their names before any hyphen.
+_ORDER = (
+    "summary", "failures", "means", "posthoc", "differences", "sweeps", "ecdf", "results", "boxes",
+    "answers", "convergence", "recorded", "pairs", "effects", "success", "hypervolume", "bias",
+    "setup",
+)  # fmt: skip
 _TARGETS = {
     "error": "51 errors from 100 down to the precision, evenly spaced on a log scale",
     "fun": "41 values over eight decades, from a typical first value to the best found",
@@ -33,11 +41,8 @@ def report(analysis: Analysis, tables: list[Table], folder: str) -> str:
     if "failures" in made:
         made["failures"] = (made["failures"][0], made["failures"][1] + _tracebacks(analysis))
     made["setup"] = "Set-up", _setup(analysis, folder)
-    order = (
-        "summary", "failures", "ecdf", "results", "answers", "convergence", "pairs", "effects",
-        "success", "hypervolume", "bias", "setup",
-    )  # fmt: skip
-    sections = [(name, *made[name]) for name in order if name in made]
+    in_order = sorted(made, key=lambda name: _ORDER.index(name.partition("-")[0]))
+    sections = [(name, *made[name]) for name in in_order]
     style = (resources.files(__package__) / "report.css").read_text("utf-8")
     return "\n".join(
         [
@@ -97,9 +102,10 @@ def _table(table: Table, analysis: Analysis) -> str:
 
     def cell(cell: Cell) -> str:
         details = "".join(f"<small>{_text(part)}</small>" for part in cell.detail.split(", "))
-        return f'<td class="{cell.tone}">{_text(cell.text)}{details if cell.detail else ""}</td>'
+        text = _text(f"{cell.text} {cell.mark}".rstrip())
+        return f'<td class="{cell.tone}">{text}{details if cell.detail else ""}</td>'
 
-    across = table.header[1:] == analysis.order
+    across = sorted(table.header[1:]) == sorted(analysis.order)
     head = "".join(f"<th>{heading(x, across and i > 0)}</th>" for i, x in enumerate(table.header))
     rows = "\n".join(
         f"<tr><th>{heading(first.text, table.header[0] == 'Method')}</th>"
@@ -132,12 +138,22 @@ def _figures(analysis: Analysis) -> dict[str, tuple[str, str]]:
     if analysis.contests and analysis.job != "minimize":
         title = "Fronts" if analysis.job == "pareto" else "Optima found"
         figures["answers"] = title, _answers(analysis)
-    return figures
+    if analysis.control is not None:
+        figures["differences"] = "Critical differences", _differences(analysis)
+        figures["boxes"] = "Box plots", _boxes(analysis)
+    figures["sweeps"] = "Sweeps", _sweeps(analysis)
+    figures["recorded"] = "What the methods recorded", _recorded(analysis)
+    return {name: (title, body) for name, (title, body) in figures.items() if body}
 
 
-def _figure(contest: Contest, note: str, picture: str) -> str:
-    caption = f"{_text(contest.label)} <small>{_text(note)}</small>"
+def _figure(title: str, note: str, picture: str) -> str:
+    caption = f"{_text(title)} <small>{_text(note)}</small>"
     return f"<figure><figcaption>{caption}</figcaption>{picture}</figure>"
+
+
+def _panels(caption: str, figures: Iterable[str], between: str = "") -> str:
+    panels = "\n".join(figures)
+    return f'<p class="caption">{caption}</p>{between}<div class="panels">{panels}</div>'
 
 
 def _convergence(analysis: Analysis) -> str:
@@ -146,22 +162,74 @@ def _convergence(analysis: Analysis) -> str:
         f"{_swatch(analysis, method)}{_text(method)}</label>"
         for method in analysis.order
     )
-    panels = "\n".join(
+    figures = (
         _figure(
-            contest,
-            "above the best value found"
-            if contest.measure == "fun"
-            else MEASURE_NAMES[contest.measure],
-            svg.drawn(progress.convergence_figure, contest, analysis.methods),
+            c.label, measure_label(c), svg.drawn(progress.convergence_figure, c, analysis.methods)
         )
-        for contest in analysis.contests
+        for c in analysis.contests
     )
-    return (
-        '<p class="caption">The median over the runs against evaluations, with a band between the '
-        "quartiles. Choose a method to bring it forward.</p>"
+    return _panels(
+        "The median over the runs against evaluations, with a band between the quartiles. Choose "
+        "a method to bring it forward.",
+        figures,
         '<div class="legend"><label><input type="radio" name="only" checked>All</label>'
-        f'{choices}</div><div class="panels">{panels}</div>'
+        f"{choices}</div>",
     )
+
+
+def _recorded(analysis: Analysis) -> str:
+    figures = [
+        _figure(c.label, name, svg.drawn(progress.recorded_figure, c, name, analysis.methods))
+        for c in analysis.contests
+        for name in progress.numeric_series(c)
+    ]
+    recording = dict.fromkeys(trial.method for trial in analysis.trials if trial.recorded)
+    caption = (
+        "The median over the runs against evaluations, with a band between the quartiles. "
+        "records.csv has the values. "
+    )
+    key = " ".join(_swatch(analysis, method) + _text(method) for method in recording)
+    return _panels(caption + key, figures) if figures else ""
+
+
+def _boxes(analysis: Analysis) -> str:
+    caption = (
+        "The runs' results. A box spans the quartiles, its bar is the median, and its whiskers "
+        "end at the best and the worst run. Runs without an answer are left out, and counted."
+    )
+    return _panels(
+        caption,
+        (
+            _figure(c.label, "", svg.drawn(boxes.box_figure, c, analysis.methods))
+            for c in analysis.contests
+        ),
+    )
+
+
+def _differences(analysis: Analysis) -> str:
+    figures = "".join(
+        _figure(
+            "All problems" if ranking.dim is None else f"{ranking.dim} dimensions",
+            count(ranking.problems, "problem"),
+            svg.drawn(ranks.difference_figure, ranking, analysis.control),
+        )
+        for ranking in rankings(analysis)
+    )
+    caption = (
+        "Mean ranks, with the best on the left. A bar joins methods that do not differ "
+        "significantly: they are closer than Nemenyi's critical difference (CD), or Friedman's "
+        "test finds no difference at all."
+    )
+    return figures and f'<p class="caption">{caption}</p><div class="strips">{figures}</div>'
+
+
+def _sweeps(analysis: Analysis) -> str:
+    figures = "".join(
+        _figure(sweep.method, sweep.setting, svg.drawn(sweeps.sweep_figure, analysis, sweep))
+        for sweep in analysis.sweeps
+    )
+    caption = "The result against each setting that varies. Dashed lines are the other methods."
+    return figures and f'<p class="caption">{caption}</p><div class="strips">{figures}</div>'
 
 
 def _highlighting(analysis: Analysis) -> str:
@@ -188,7 +256,7 @@ def _answers(analysis: Analysis) -> str:
     for contest in analysis.contests:
         note = "" if contest.known else "against the best of all runs"
         picture = svg.drawn(answers.answers_figure, contest, analysis.order)
-        figures.append(_figure(contest, note, picture))
+        figures.append(_figure(contest.label, note, picture))
     layout = "strips" if len(analysis.methods) > 2 else "strips pairs"
     return f'<p class="caption">{caption}</p><div class="{layout}">{"".join(figures)}</div>'
 

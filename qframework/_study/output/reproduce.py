@@ -42,6 +42,7 @@ def _command(
         "job": None if analysis.job == "minimize" else analysis.job,
         "shift": None if asked["shift"] else False,
         "bias": any(contest.unshifted for contest in contests) or None,
+        "control": analysis.control if analysis.control in methods else None,
         "out": folder,
     }
     keywords = {name: value for name, value in keywords.items() if value is not None}

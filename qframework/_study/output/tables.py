@@ -3,12 +3,14 @@
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from qframework._study import statistics
 from qframework._study.analysis import BIASED_ABOVE, Analysis, Duel, bias_ratio
+from qframework._study.control import Ranking
 from qframework._study.outcomes import GOOD_FRONT, Contest, Sample
 from qframework._study.output.verdict import p_value
 from qframework._study.statistics import ALPHA
@@ -22,6 +24,8 @@ class Cell:
     detail: str = ""
     #: "best" is bold, and "close" is marked as not significantly worse than the best.
     tone: Literal["", "best", "close", "good", "bad"] = ""
+    #: "+", "=" or "-", for the outcome of a test against the control.
+    mark: str = ""
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,8 @@ class Table:
     rows: list[list[Cell]]
     #: Its cells are sentences, not numbers.
     prose: bool = False
+    #: So many rows at its end sum up the others.
+    totals: int = 0
 
 
 def main_tables(analysis: Analysis) -> list[Table]:
@@ -48,6 +54,14 @@ def every_table(analysis: Analysis) -> list[Table]:
 
 def _summary(analysis: Analysis) -> Table:
     early = analysis.mean_ranks(0.1)
+    by_dimension = {
+        dim: Ranking(analysis.methods, contests)
+        for dim, contests in analysis.by_dimension(analysis.shared).items()
+        if dim is not None
+    }
+
+    def rank_in(ranking: Ranking, method: str) -> Cell:
+        return _cell(ranking.ranks[method], ".2f")
 
     def against_leader(method: str, describe: Callable[[str, str], Cell]) -> Cell:
         leader = analysis.order[0]
@@ -63,6 +77,7 @@ def _summary(analysis: Analysis) -> Table:
 
     columns: dict[str, Callable[[str], Cell]] = {
         "Mean rank": lambda m: _cell(analysis.ranks.get(m), ".2f"),
+        **{f"Rank {dim}D": partial(rank_in, ranking) for dim, ranking in by_dimension.items()},
         "Early rank": lambda m: _cell(early.get(m), ".2f"),
         "Success": lambda m: _cell(analysis.success_rate(m), ".0%"),
         "Targets": lambda m: _cell(analysis.ecdf(m)[-1] if analysis.shared else None, ".0%"),
@@ -93,13 +108,13 @@ def _results(analysis: Analysis) -> Table:
     def cell(contest: Contest, method: str) -> Cell:
         sample, best = contest.samples[method], _best(analysis, contest)
         if sample.median == np.inf:
-            return Cell(_lack(sample), tone="bad")
+            return Cell(lack(sample), tone="bad")
         low, high = statistics.quantile(sample.losses, [0.25, 0.75])
-        text, spread = _number(contest, contest.value(sample.median)), _spread(contest, high - low)
+        text, iqr = number(contest, contest.value(sample.median)), spread(contest, high - low)
         duel = analysis.on_problem[contest.label].get((method, best), Duel(0.5))
         if sample.median == contest.samples[best].median and duel.sign >= 0:
-            return Cell(text, spread, "best")
-        return Cell(text, spread, "close" if duel.p is not None and duel.sign >= 0 else "")
+            return Cell(text, iqr, "best")
+        return Cell(text, iqr, "close" if duel.p is not None and duel.sign >= 0 else "")
 
     measures = " or ".join(dict.fromkeys(MEASURE_NAMES[c.measure] for c in analysis.contests))
     better = "Higher" if analysis.job == "find_optima" else "Lower"
@@ -192,7 +207,7 @@ def _bias(analysis: Analysis) -> Table:
             return Cell()
         medians = contest.samples[method].median, contest.unshifted[method].median
         shown = _ratio(ratio)
-        return Cell(shown.text, " / ".join(_spread(contest, m) for m in medians), shown.tone)
+        return Cell(shown.text, " / ".join(spread(contest, m) for m in medians), shown.tone)
 
     caption = (
         "The ratio of the median errors with the optimum shifted and unshifted, and the two "
@@ -249,7 +264,7 @@ def _goal(analysis: Analysis) -> str:
     }[analysis.job]
 
 
-def _lack(sample: Sample) -> str:
+def lack(sample: Sample) -> str:
     statuses = Counter(trial.status for trial in sample.trials if trial.status != "ok")
     return statuses.most_common(1)[0][0] if statuses else "no answer"
 
@@ -270,11 +285,11 @@ def _ratio(ratio: float | None) -> Cell:
     return Cell(text, tone="bad" if ratio > BIASED_ABOVE else "")
 
 
-def _number(contest: Contest, value: float) -> str:
+def number(contest: Contest, value: float) -> str:
     if contest.measure == "fun":  # the differences may lie far behind the first digit
         return f"{value:.7g}"
     return f"{value:.3f}" if contest.job == "find_optima" else f"{value:.2e}" if value else "0"
 
 
-def _spread(contest: Contest, value: float) -> str:
+def spread(contest: Contest, value: float) -> str:
     return f"{value:.3f}" if contest.job == "find_optima" else f"{value:.1e}" if value else "0"

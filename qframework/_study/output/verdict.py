@@ -3,8 +3,11 @@
 from collections import Counter
 from collections.abc import Sequence
 
-from qframework._study.analysis import BIASED_ABOVE, Analysis
+from qframework._study.analysis import BIASED_ABOVE, FEWEST_FOR_FRIEDMAN, Analysis
+from qframework._study.control import Ranking
 from qframework._study.statistics import ALPHA
+
+_RELATIONS = {1: "better than", 0: "not significantly different from", -1: "worse than"}
 
 
 def verdict(analysis: Analysis) -> list[str]:
@@ -18,7 +21,7 @@ def verdict(analysis: Analysis) -> list[str]:
     elif not analysis.shared:
         findings = ["No problem has runs of every method, so they cannot be ranked."]
     else:
-        findings = [_headline(analysis), *_evidence(analysis)]
+        findings = [_headline(analysis), *_evidence(analysis), *_post_hoc(analysis)]
     return [*findings, *_limits(analysis), *_bias(analysis)]
 
 
@@ -67,9 +70,8 @@ def _evidence(analysis: Analysis) -> list[str]:
     if duels[others[0]].p is not None:
         test = f"Wilcoxon's {'rank-sum' if problems == 1 else 'signed-rank'} test"
         test += " with Holm's correction" if methods > 2 else ""
-        relations = {1: "better than", 0: "not significantly different from", -1: "worse than"}
         parts = []
-        for sign, relation in relations.items():
+        for sign, relation in _RELATIONS.items():
             group = {other: duel.p for other, duel in duels.items() if duel.sign == sign}
             named = [f"{o} (p {p_value(p or 0)})" if methods < 6 else o for o, p in group.items()]
             parts += [f"{relation} {listed(named)}"] if named else []
@@ -104,6 +106,24 @@ def _evidence(analysis: Analysis) -> list[str]:
             "methods' runs hardly overlap."
         )
     return said
+
+
+def _post_hoc(analysis: Analysis) -> list[str]:
+    if (control := analysis.control) is None:
+        return []
+    ranking = Ranking(analysis.methods, analysis.shared)
+    if not ranking.can_test:
+        return [
+            f"The post-hoc test against {control} and the critical-difference diagram need "
+            f"{FEWEST_FOR_FRIEDMAN} problems."
+        ]
+    tests = ranking.against(control)
+    parts = [
+        f"{relation} {listed(group)}"
+        for sign, relation in _RELATIONS.items()
+        if (group := [method for method, test in tests.items() if test.sign == -sign])
+    ]
+    return [f"By the post-hoc test on mean ranks, the control {control} is {'; and '.join(parts)}."]
 
 
 def _limits(analysis: Analysis) -> list[str]:
