@@ -49,6 +49,19 @@ class Named:
     shifted: ClassVar[bool] = False
 
     def __call__(self, dim: int | None, instance: int, /, **options: Any) -> qf.Problem:
+        problem = self._make(dim, options)
+        if "dtlz" in self.name and problem.n_var < problem.n_obj:
+            if dim or "n_var" in options:
+                raise ValueError(
+                    f"pymoo:{self.name} needs at least as many variables as its {problem.n_obj} "
+                    f"objectives, but has {problem.n_var}. Raise dim, or leave it out."
+                )
+            # pymoo keeps its usual size, and then repeats objectives.
+            usual = self._make(None, {})
+            problem = self._make(problem.n_obj + usual.n_var - usual.n_obj, options)
+        return from_pymoo(problem)
+
+    def _make(self, dim: int | None, options: dict[str, Any]) -> Any:
         from pymoo.problems import get_problem
 
         size = {"n_var": dim} if dim and _SCALABLE.search(self.name) else {}
@@ -67,7 +80,7 @@ class Named:
         signatures = (inspect.signature(kind).parameters for kind in type(problem).__mro__)
         if unknown := set(options).difference(*signatures):
             raise ValueError(f"pymoo:{self.name} has no option {min(unknown)!r}. Leave it out.")
-        return from_pymoo(problem)
+        return problem
 
 
 _NAMES = [*_OTHERS, *(name for _, family in _CONSTRAINED.values() for name in family)]

@@ -166,11 +166,30 @@ class Imported(qf.Problem):
             return None
         if any(kind.__name__ in _WRONG_FRONTS for kind in type(self.fun.problem).__mro__):
             return None
-        # WFG's fronts are random samples, and pymoo's cache ignores what they were asked with.
-        with no_downloads(), Sandbox(1).entered():
-            try:
-                F = self.fun.problem.pareto_front(use_cache=False, set_cache=False)
-            except Exception:  # pymoo raises a bare one for a front that it cannot compute
-                return None
+        problem = self.fun.problem
+        F = _pymoos_front(problem)
+        if F is None and type(problem).__module__.startswith("pymoo.") and self.n_obj > 1:
+            F = _dtlz_front(problem)
         usable = F is not None and np.shape(F)[1:] == (self.n_obj,) and len(F)
         return np.array(F, float) if usable else None
+
+
+def _pymoos_front(problem: Any, *arguments: Any) -> Any:
+    # WFG's fronts are random samples, and pymoo's cache ignores what they were asked with.
+    with no_downloads(), Sandbox(1).entered():
+        try:
+            return problem.pareto_front(*arguments, use_cache=False, set_cache=False)
+        except Exception:  # pymoo raises a bare one for a front that it cannot compute
+            return None
+
+
+def _dtlz_front(problem: Any) -> Any:
+    """pymoo needs directions beyond three objectives, and a download for DTLZ5 to 7."""
+    name = type(problem).__name__.lower()
+    if "dtlz" not in name:
+        return None
+    if name in ("dtlz5", "dtlz6", "dtlz7"):
+        return qf.get_problem(f"qframework:{name}(n_obj={problem.n_obj})").front
+    plane = qf.get_problem(f"qframework:dtlz1(n_obj={problem.n_obj})").front
+    assert plane is not None
+    return _pymoos_front(problem, 2 * plane)

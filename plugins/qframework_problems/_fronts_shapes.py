@@ -29,12 +29,12 @@ def _shared(shape: Shape) -> Shape:
     return cached
 
 
-def _fine_steps() -> Array:
+def fine_steps() -> Array:
     """From 0 to 1, closest at the ends, where fronts are steepest."""
     return np.sin(np.linspace(0, np.pi / 2, 100_001)) ** 2
 
 
-def _curve(f1: Array, f2: Array, size: int = _CURVE_POINTS) -> Array:
+def curve(f1: Array, f2: Array, size: int = _CURVE_POINTS) -> Array:
     """Points at equal distances along the non-dominated pieces of a curve whose f1 rises."""
     kept = np.flatnonzero(np.r_[True, f2[1:] < np.minimum.accumulate(f2)[:-1]])
     points = np.column_stack([f1, f2])[kept]
@@ -45,26 +45,26 @@ def _curve(f1: Array, f2: Array, size: int = _CURVE_POINTS) -> Array:
 
 @_shared
 def zdt1() -> Array:
-    x = _fine_steps()
-    return _curve(x, 1 - np.sqrt(x))
+    x = fine_steps()
+    return curve(x, 1 - np.sqrt(x))
 
 
 @_shared
 def zdt2() -> Array:
-    x = _fine_steps()
-    return _curve(x, 1 - x * x)
+    x = fine_steps()
+    return curve(x, 1 - x * x)
 
 
 @_shared
 def zdt3() -> Array:
-    x = _fine_steps()
-    return _curve(x, 1 - np.sqrt(x) - x * np.sin(10 * np.pi * x))
+    x = fine_steps()
+    return curve(x, 1 - np.sqrt(x) - x * np.sin(10 * np.pi * x))
 
 
 @_shared
 def zdt6() -> Array:
-    x = _ZDT6_START + (1 - _ZDT6_START) * _fine_steps()
-    return _curve(x, 1 - x * x)
+    x = _ZDT6_START + (1 - _ZDT6_START) * fine_steps()
+    return curve(x, 1 - x * x)
 
 
 @_shared
@@ -95,23 +95,23 @@ def arc() -> Array:
 @_shared
 def dtlz7() -> Array:
     """The last objective is a sum of one term for each of the others: so is its front."""
-    x = _fine_steps()
-    f, term = _curve(x, 3 - x * (1 + np.sin(3 * np.pi * x)), size=50).T
+    x = fine_steps()
+    f, term = curve(x, 3 - x * (1 + np.sin(3 * np.pi * x)), size=50).T
     i, j = np.indices((len(f), len(f))).reshape(2, -1)
     return np.column_stack([f[i], f[j], term[i] + term[j]])
 
 
 @_shared
 def wfg1() -> Array:
-    x = _fine_steps()
+    x = fine_steps()
     mixed = 1 - x + np.sin(10 * np.pi * x) / (10 * np.pi)
-    return _curve(2 - 2 * np.cos(np.pi / 2 * x), 4 * mixed)
+    return curve(2 - 2 * np.cos(np.pi / 2 * x), 4 * mixed)
 
 
 @_shared
 def wfg2() -> Array:
-    x = _fine_steps()
-    return _curve(2 - 2 * np.cos(np.pi / 2 * x), 4 - 4 * x * np.cos(5 * np.pi * x) ** 2)
+    x = fine_steps()
+    return curve(2 - 2 * np.cos(np.pi / 2 * x), 4 - 4 * x * np.cos(5 * np.pi * x) ** 2)
 
 
 @_shared
@@ -123,4 +123,4 @@ def wfg3() -> Array:
 @_shared
 def ellipse() -> Array:
     angle = np.linspace(0, np.pi / 2, 100_001)
-    return _curve(2 * np.sin(angle), 4 * np.cos(angle))
+    return curve(2 * np.sin(angle), 4 * np.cos(angle))
