@@ -94,7 +94,8 @@ def minimize(
     array([ 1., -2.])
     """
     check_keywords(minimize, shared)
-    if is_scipys(method, fun, x0, bounds, shared.get("integrality")):
+    returns_dict = shared.get("outputs") is not None
+    if not returns_dict and is_scipys(method, fun, x0, bounds, shared.get("integrality")):
         call = Call(
             fun, x0, args, method, jac, hess, hessp, bounds, constraints, tol, callback, options,
             maximize, shared.get("vectorized") or False,

@@ -12,6 +12,7 @@ from qframework._evaluation.aside import evaluating_aside
 from qframework._evaluation.choice import choose_evaluator
 from qframework._evaluation.serial import Evaluator
 from qframework._interfaces.earlier import read_evaluated
+from qframework._interfaces.goals import Goals
 from qframework._interfaces.objective import Objective
 from qframework._interfaces.outputs import BadReturnError, real_array, several_per_point
 from qframework._interfaces.problem import Problem
@@ -53,6 +54,7 @@ def solve(
     checkpoint: Any = None,
     recheck: bool | int = True,
     progress: bool = False,
+    outputs: Any = None,
     residuals: bool = False,
     **settings: Any,
 ) -> Result:
@@ -71,6 +73,8 @@ def solve(
             raise ValueError("A Problem knows how it is vectorized. Leave that keyword out.")
         vectorized = problem.vectorized
         constraints = [*listed(problem.constraints), *listed(constraints)]
+    if goals := read_goals(outputs, problem):
+        n_obj, own_constraints = len(goals.objectives), goals.constraint_counts
 
     workers = read_workers(workers)
     args, constraints = gather_futures(workers, (args, constraints))
@@ -85,10 +89,11 @@ def solve(
         constraints=constraints,
         returns_gradient=jac is True,
         returns_residuals=residuals,
+        goals=goals,
     )
     plan = make_plan(
         job, method, space, x0=x0, n_obj=n_obj, constrained=objective.constrained,
-        constraints=objective.constraints, **settings,
+        constraints=objective.constraints, goals=goals, **settings,
     )  # fmt: skip
     plan = dataclasses.replace(plan, residuals=residuals)
     if callback is None and _only_the_budget_ends(plan):
@@ -153,6 +158,15 @@ def as_problem(thing: Any, bounds: Any = None) -> Problem | None:
         return None
     found = thing if isinstance(thing, Problem) else registry().manager.hook.adapt(foreign=thing)
     return found if isinstance(found, Problem) else None
+
+
+def read_goals(outputs: Any, problem: Problem | None) -> Goals | None:
+    if outputs is not None and problem is not None:
+        raise ValueError(
+            f"{problem.name} is a Problem, which declares its own objectives and constraints. "
+            "Leave out outputs, or give a function that returns a dict."
+        )
+    return None if outputs is None else Goals(outputs)
 
 
 def check_job(problem: Problem, job: Job) -> None:

@@ -2,7 +2,7 @@
 
 import inspect
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, Literal, TypedDict, TypeVar
 
@@ -19,6 +19,10 @@ Call = TypeVar("Call", bound=Callable[..., Any])
 # A new keyword is declared and described here. Its default is that of `solve` or `make_plan`.
 class Shared(TypedDict, total=False):
     """
+    outputs : dict, optional
+        For a `fun` that returns a dict, the keys that matter: each is "minimize", "maximize" or
+        limits, as in ``{"mass": "minimize", "stress": (None, 250)}``. Other keys are kept, and
+        ``result.outputs`` has them all.
     max_evals : int, optional
         The most points to evaluate. It is never exceeded, and `auto` spends it in full. With
         neither this nor `max_time`, the method ends by its own rule, or after 10,000 per variable.
@@ -46,7 +50,8 @@ class Shared(TypedDict, total=False):
         of workers and on timing, besides the seed.
     evaluated : (X, F) or (X, F, G, H), optional
         Earlier evaluations to start from, outside the budget. `X` is an array, a list of points
-        or a table, such as a data frame. A table is read by the variables' names.
+        or a table, such as a data frame. A table is read by the variables' names. With `outputs`,
+        `F` is a list of dicts or a table of them.
     timeout : float, optional
         The seconds after which an evaluation is stopped, and counts as failed.
     checkpoint : str or path, optional
@@ -63,6 +68,7 @@ class Shared(TypedDict, total=False):
         Show a progress bar.
     """
 
+    outputs: Mapping[str, str | Sequence[float | None]] | None
     max_evals: float | None
     max_time: float | None
     target: float | None

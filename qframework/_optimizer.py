@@ -10,12 +10,13 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qframework._driver import as_problem, attach_progress, check_job, listed
+from qframework._driver import as_problem, attach_progress, check_job, listed, read_goals
 from qframework._interfaces.algorithm import Algorithm
 from qframework._interfaces.constraints import read_own
 from qframework._interfaces.earlier import (
     read_evaluated,
     read_objectives,
+    read_outputs,
     with_constraints,
 )
 from qframework._interfaces.objective import Objective
@@ -47,6 +48,8 @@ class Optimizer:
         As for `minimize`. A Problem also brings its job and its counts.
     job : {"minimize", "find_optima", "pareto"}, optional
         It follows from `n_obj`, unless it is "find_optima".
+    outputs : dict, optional
+        As for `minimize`: `tell` is then given dicts. It sets `n_obj`, `n_ineq` and `n_eq`.
     n_obj : int, optional
         The number of objectives.
     n_ineq, n_eq : int, default 0
@@ -86,6 +89,7 @@ class Optimizer:
         *,
         job: Job | None = None,
         x0: Point | None = None,
+        outputs: Mapping[str, str | Sequence[float | None]] | None = None,
         n_obj: int | None = None,
         n_ineq: int = 0,
         n_eq: int = 0,
@@ -120,9 +124,13 @@ class Optimizer:
             if listed(problem.constraints):
                 constraints = [*listed(problem.constraints), *listed(constraints)]
                 vectorized = problem.vectorized
+        if goals := read_goals(outputs, problem):
+            if n_obj not in (None, len(goals.objectives)) or n_ineq or n_eq:
+                raise ValueError("outputs sets n_obj, n_ineq and n_eq. Leave those out.")
+            n_obj, (n_ineq, n_eq) = len(goals.objectives), goals.constraint_counts
         n_obj = None if n_obj is None else whole_number("n_obj", n_obj)
         job = job or ("pareto" if (n_obj or np.size(maximize)) > 1 else "minimize")
-        if n_obj is not None and (n_obj > 1) != (job == "pareto"):
+        if n_obj is not None and not goals and (n_obj > 1) != (job == "pareto"):
             raise ValueError(f"n_obj={n_obj} does not fit {job}. Only pareto has two or more.")
         if job != "minimize" and tol is not None:
             raise ValueError(f"tol does not apply to {job}. Use max_evals.")
@@ -135,13 +143,14 @@ class Optimizer:
             n_obj=n_obj if job == "pareto" else 1,
             own_constraints=self._told_constraints,
             constraints=constraints,
+            goals=goals,
         )
         plan = make_plan(
             job, method, space, options=options, x0=x0, n_obj=n_obj if job == "pareto" else 1,
             constrained=self._own.constrained, constraint_tol=constraint_tol, maximize=maximize,
             max_evals=max_evals, max_time=max_time, target=target, tol=tol, seed=seed, rng=rng,
             max_points=max_points, history=history, cache=cache, constraints=self._own.constraints,
-            noisy=noisy,
+            noisy=noisy, goals=goals,
         )  # fmt: skip
         count = 0 if workers is None else whole_number("workers", workers)
         plan = dataclasses.replace(
@@ -214,28 +223,28 @@ class Optimizer:
             self._empty_asks += bool(n and not len(X))
         return space.present(space.expand(X))
 
-    def tell(
-        self, X: Any, F: ArrayLike, G: ArrayLike | None = None, H: ArrayLike | None = None
-    ) -> None:
+    def tell(self, X: Any, F: Any, G: ArrayLike | None = None, H: ArrayLike | None = None) -> None:
         """Give the values of any points, in any order. NaN marks a failure.
 
         A point that was asked for may have been rounded to a few digits: the run records it as it
         is told. Any other point counts against the budget too, and the search takes it in.
         A growing sheet may be told whole each time: rows told before do not count again.
 
+        With `outputs`, F is a dict for each point, or a table with a column for each output.
         G <= 0 and H = 0 are the constraints that `n_ineq` and `n_eq` announced. After a
         ValueError nothing was taken, and the call can be made again. After a journal's OSError
         the values are taken, and the next call tries again to save them.
         """
         loop = self._loop
         points = read_rows(loop.plan.space, X, "tell's X")
-        F, G, H = read_results(F, "F", X), read_results(G, "G", X), read_results(H, "H", X)
+        if loop.plan.goals is None:
+            F, G, H = read_results(F, "F", X), read_results(G, "G", X), read_results(H, "H", X)
         if not len(points) and not np.size(F) and loop.plan.workers:  # as ask(n) may give none
             return
         self._check_running()
         if not len(points):
             raise ValueError("tell got no points. Give at least one from ask.")
-        values, self._empty_asks = self._read_values(len(points), F, G, H), 0
+        values, self._empty_asks = self._read_values(X, len(points), F, G, H), 0
         handed = self._handout()
         complete = functools.partial(with_constraints, self._own)
         try:
@@ -301,7 +310,9 @@ class Optimizer:
             if batch is None or not (batch.parts or self._handout()):
                 loop.restart()
 
-    def _read_values(self, n: int, F: Any, G: Any, H: Any) -> Values:
+    def _read_values(self, X: Any, n: int, F: Any, G: Any, H: Any) -> Values:
+        if self._loop.plan.goals:
+            return read_outputs(self._own, X, n, (F, G, H), "tell")
         objectives = read_objectives(F, n, self._loop.plan.n_obj, "The objective told")
         columns = []
         for name, keyword, given, count in zip(

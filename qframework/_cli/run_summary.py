@@ -1,5 +1,6 @@
 """A stored run as text for a terminal, and as named columns."""
 
+import itertools
 import math
 import time
 from collections.abc import Iterator
@@ -8,11 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from qframework._interfaces.result import Result, apart_from, value_columns, variable_columns
+from qframework._interfaces.result import (
+    Result,
+    apart_from,
+    output_columns,
+    value_columns,
+    variable_columns,
+)
 from qframework._journal.lock import is_held
+from qframework._loop.failures import causes
 
 # What fits on a screen. The tables have everything.
 _MOST_VARIABLES, _MOST_POINTS, _MOST_COLUMNS = 30, 10, 8
+_LONGEST_TEXT = 200
 _GO_ON = "The same call goes on from here."
 
 Notes = dict[str, Any]
@@ -23,8 +32,7 @@ def summary(path: Path, result: Result, notes: Notes) -> str:
     limit = float(notes["limits"]["max_evals"])
     spent = f"{result.nfev:,}" + (f" of {limit:,.0f}" if limit < math.inf else "")
     if result.failures:
-        causes = ", ".join(f"{count:,} {cause}" for cause, count in result.failures.items())
-        spent += f" (failed: {causes})"
+        spent += f" (failed: {causes(result.failures)})"
     written = max(file.stat().st_mtime for file in _with_log(path))
     facts = {
         "Run": f"{result.job} with {result.method}, seed {result.seed}",
@@ -34,8 +42,10 @@ def summary(path: Path, result: Result, notes: Notes) -> str:
     }
     if result.exceptions:
         facts["Exceptions"] = "; ".join(map(repr, result.exceptions.values()))
-    answer = answer_columns(result, notes)
-    count = len(answer[0][1])
+    if "goals" in result:
+        facts["Goals"] = ", ".join(_goal(*entry) for entry in result.goals.items())
+    variables, values = _answer(result, notes)
+    count = len(values[0][1])
     if count and notes["run"]["constrained"]:
         verdict = "nothing is feasible" if _infeasible(result) else "within the tolerance"
         facts["Violation"] = f"{result.maxcv:.3g}, {verdict}"
@@ -45,27 +55,48 @@ def summary(path: Path, result: Result, notes: Notes) -> str:
         facts["Best value"] = f"{result.fun:.10g}"
         if len(result.history.nfev):
             facts["Best value"] += f", at evaluation {result.history.nfev[-1]:,}"
-        details = _one_point(answer[:-1])
+        details = _one_point(variables)
+        if "goals" in result:
+            details = itertools.chain(details, ["Outputs"], _one_point(values))
     else:
         facts["Front" if result.job == "pareto" else "Optima"] = f"{count:,} point(s)"
-        details = _several_points(answer, len(value_columns("f", result.F)))
+        declared = len(result.get("goals", values))
+        columns = values[:declared] + variables + values[declared:]
+        details = _several_points(columns, len(value_columns("f", result.F)))
     return "\n".join([*(f"{name:<12} {fact}" for name, fact in facts.items()), *details])
 
 
 def evaluation_columns(result: Result, notes: Notes) -> Columns:
     if "X" not in result.history:
         return [("evaluation", []), *_variables([], notes)]
-    return [(name, list(map(_cell, column))) for name, column in result.history.table().items()]
+    return _cells(result.history.table())
 
 
 def answer_columns(result: Result, notes: Notes) -> Columns:
+    variables, values = _answer(result, notes)
+    return variables + values
+
+
+def _answer(result: Result, notes: Notes) -> tuple[Columns, Columns]:
+    """The variables, and then the objectives or all named outputs."""
     if result.job != "minimize":
-        X, F = result.X, result.F
+        X, F, outputs = result.X, result.F, result.get("outputs", [])
     else:
         found = result.x is not None and not math.isnan(result.fun)
         X, F = [result.x] * found, np.array([result.fun] * found)
+        outputs = [result.get("outputs")] * found
     variables = _variables(X, notes)
-    return variables + list(apart_from(dict(variables), value_columns("f", F)).items())
+    values = output_columns(outputs, result.goals) if "goals" in result else value_columns("f", F)
+    return variables, _cells(apart_from(dict(variables), values))
+
+
+def _goal(name: str, goal: str | tuple[float, float]) -> str:
+    if isinstance(goal, str):
+        return f"{goal} {name}"
+    low, high = goal
+    if low == high:
+        return f"{name} = {low:g}"
+    return f"{low:g} <= " * (low > -math.inf) + name + f" <= {high:g}" * (high < math.inf)
 
 
 def _state(path: Path, result: Result) -> str:
@@ -87,9 +118,13 @@ def _with_log(path: Path) -> list[Path]:
 
 def _variables(points: Any, notes: Notes) -> Columns:
     if len(points):
-        return [(name, list(map(_cell, cells))) for name, cells in variable_columns(points).items()]
+        return _cells(variable_columns(points))
     names = notes["run"]["names"] or [f"x[{i}]" for i in range(len(notes["run"]["variables"]))]
     return [(name, []) for name in names]
+
+
+def _cells(table: dict[str, list[Any]]) -> Columns:
+    return [(name, list(map(_cell, column))) for name, column in table.items()]
 
 
 def _cell(entry: Any) -> Any:
@@ -110,7 +145,7 @@ def _several_points(columns: Columns, objectives: int) -> Iterator[str]:
     # The best of the optima, but all along a front.
     last = count if objectives > 1 else min(count, _MOST_POINTS)
     rows = np.linspace(0, last - 1, min(count, _MOST_POINTS)).round().astype(int)
-    shown = (columns[-objectives:] + columns[:-objectives])[: max(_MOST_COLUMNS, objectives)]
+    shown = columns[: max(_MOST_COLUMNS, objectives)]
     texts = [[name, *(_text(column[row], 6) for row in rows)] for name, column in shown]
     widths = [max(map(len, text)) for text in texts]
     for line in zip(*texts, strict=True):
@@ -120,7 +155,10 @@ def _several_points(columns: Columns, objectives: int) -> Iterator[str]:
 
 
 def _text(entry: Any, digits: int) -> str:
-    return f"{entry:.{digits}g}" if isinstance(entry, float) else str(entry)
+    if isinstance(entry, float):
+        return f"{entry:.{digits}g}"
+    text = str(entry) if str(entry).isprintable() else repr(entry)  # an output may be a whole log
+    return text if len(text) <= _LONGEST_TEXT else f"{text[:_LONGEST_TEXT]}..."
 
 
 def _duration(seconds: float) -> str:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from qframework._interfaces.constraints import read_own
+from qframework._interfaces.named import read_told
 from qframework._interfaces.objective import Objective
 from qframework._interfaces.outputs import BadReturnError, one_per_point, several_per_point
 from qframework._interfaces.residuals import read_earlier_residuals
@@ -34,14 +35,13 @@ def read_evaluated(evaluated: Any, objective: Objective) -> Earlier | None:
         )
     space, (X, F, G, H) = objective.space, (*evaluated, None, None)[:4]
     points = read_rows(space, X, "evaluated's X")
-    fitted = read_earlier_residuals(F) if objective.returns_residuals else None
-    F = F if fitted is None else fitted.F
-    F, G, H = read_results(F, "F", X), read_results(G, "G", X), read_results(H, "H", X)
-    if not (len(points) or np.size(np.asarray(F, dtype=object))):
+    values: Values | None
+    if objective.goals is None:
+        values = _read_numbers(objective, X, len(points), F, G, H)
+    else:
+        values = read_outputs(objective, X, len(points), (F, G, H), "evaluated")
+    if values is None:
         return None
-    values = _read_values(objective, len(points), F, G, H)
-    if fitted is not None:
-        values = with_details(values, details_of(fitted))
     inside = ~outside(space, points).any(axis=1)
     if not inside.all():
         column = int(outside(space, points).any(axis=0).argmax())
@@ -58,6 +58,16 @@ def read_evaluated(evaluated: Any, objective: Objective) -> Earlier | None:
     if objective.returns_gradient:
         values = values._replace(gradient=np.full(points.shape, np.nan))
     return Earlier(X, values)
+
+
+def read_outputs(objective: Objective, X: Any, n: int, told: tuple[Any, ...], what: str) -> Values:
+    """With `outputs`, the first of the (F, G, H) that are `told` holds them all."""
+    assert objective.goals is not None
+    outputs, G, H = told
+    if G is not None or H is not None:
+        raise ValueError(f"With outputs=, limits are read from the dicts. Give {what} no G or H.")
+    variables = objective.space.names or [f"x[{i}]" for i in range(len(objective.space.low))]
+    return read_told(objective.goals, outputs, X, n, variables, f"{what}'s F")
 
 
 def outside(space: Space, points: Array) -> Any:
@@ -101,6 +111,16 @@ def with_constraints(objective: Objective, points: Array, values: Values) -> Val
         return values
     parts = [slice(None)] if objective.vectorized else [[i] for i in range(len(points))]
     return concatenate([objective.add_constraints(points[p], take(values, p)) for p in parts])
+
+
+def _read_numbers(objective: Objective, X: Any, n: int, F: Any, G: Any, H: Any) -> Values | None:
+    fitted = read_earlier_residuals(F) if objective.returns_residuals else None
+    F = F if fitted is None else fitted.F
+    F, G, H = read_results(F, "F", X), read_results(G, "G", X), read_results(H, "H", X)
+    if not (n or np.size(np.asarray(F, dtype=object))):
+        return None
+    values = _read_values(objective, n, F, G, H)
+    return values if fitted is None else with_details(values, details_of(fitted))
 
 
 def _read_values(objective: Objective, n: int, F: Any, G: Any, H: Any) -> Values:

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from qframework._interfaces.constraints import read_constraints, read_own
+from qframework._interfaces.goals import Goals
+from qframework._interfaces.named import read_returned
 from qframework._interfaces.outputs import BadReturnError, one_per_point, several_per_point
 from qframework._interfaces.residuals import read_residuals
 from qframework._interfaces.values import Values, concatenate
@@ -30,6 +32,7 @@ class Objective:
         constraints: Any = (),
         returns_gradient: bool = False,
         returns_residuals: bool = False,
+        goals: Goals | None = None,
     ) -> None:
         if not callable(fun):
             raise TypeError(f"The objective must be a function or a Problem, not {fun!r:.80}.")
@@ -41,13 +44,14 @@ class Objective:
         self.args = args if isinstance(args, tuple) else (args,)
         self.vectorized: Vectorized = "rows" if vectorized == "rows" else bool(vectorized)
         self.own_constraints, self.returns_gradient = own_constraints, returns_gradient
-        self.returns_residuals = returns_residuals
+        self.returns_residuals, self.goals = returns_residuals, goals
         self.constraints = read_constraints(constraints, len(space.low))
         if not vectorized or space.names is not None:  # an array of points holds only indices
             self.constraints = [constraint.over_options(space) for constraint in self.constraints]
         self.constrained = bool(self.constraints) or any(own_constraints)
         #: One number per point and nothing else: the case worth a fast path.
-        self.simple = n_obj == 1 and not (self.constrained or returns_gradient or returns_residuals)
+        returns_more = returns_gradient or returns_residuals or goals is not None
+        self.simple = n_obj == 1 and not (self.constrained or returns_more)
 
     def __call__(self, X: Array) -> Values:
         if self.vectorized or len(X) == 1:
@@ -74,6 +78,9 @@ class Objective:
         if self.returns_gradient:
             output, slope = _unpack(output, 2, "With jac=True", "(value, gradient)")
             gradient = several_per_point(slope, n, shape, f"{_NAME}'s gradient", X.shape[1])
+        if self.goals is not None:
+            values = read_returned(self.goals, output, n, shape)
+            return self.add_constraints(X, values._replace(gradient=gradient))
         if any(self.own_constraints):
             output, *own = _unpack(output, 3, "With n_ineq or n_eq", "(F, G, H)")
             G, H = (

@@ -1,5 +1,6 @@
 """Checking and copying what a user's function returned."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,8 @@ def real_array(output: Any, source: str, expected: str) -> Array:
         received = "None (is a return statement missing?)" if output is None else f"{output!r:.80}"
     paired = isinstance(output, tuple) and len(output) == 2 and np.isscalar(output[0])
     hint = " If that is a value and its gradient, pass jac=True." if paired else ""
+    if isinstance(output, Mapping) and source.startswith("The objective"):
+        hint = ' For a dict, say which keys matter, as in outputs={"cost": "minimize"}.'
     raise BadReturnError(
         f"{source} must return real values of shape {expected}, not {received}.{hint}"
     )

@@ -1,12 +1,13 @@
 """What a run returns."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import OptimizeResult
 
+from qframework._interfaces.goals import Goals
 from qframework._types import Array, Job
 
 _FROM_SCIPY = (
@@ -21,6 +22,7 @@ _ABSENT = {
     "final_simplex": _FROM_SCIPY.format("Nelder-Mead"),
     "njev": "no gradient was used. nfev counts every evaluation.",
     "standard_error": "fun is one evaluation. For an estimate, pass noisy=True.",
+    "outputs": "pass outputs={...}, with an objective that returns a dict.",
     "allvecs": "pass history='full' and read result.history.X.",
     "x": "a front has no one best point. Its points are X, and their values F.",
     "fun": "a front has no one best value. Its points are X, and their values F.",
@@ -33,6 +35,7 @@ class History(OptimizeResult):  # type: ignore[misc]
     """`nfev` and `fun` trace the best value.
 
     With ``history="full"``, `X` and `F` hold all points, the first `earlier` from `evaluated`.
+    If the call had ``outputs=``, so does the list `outputs`.
     """
 
     def table(self) -> dict[str, list[object]]:
@@ -42,8 +45,9 @@ class History(OptimizeResult):  # type: ignore[misc]
         -------
         dict of list
             "evaluation" counts from 1, and is 0 for earlier data. The variables follow by name,
-            or as "x[0]" and so on. Then come "f", or "f1" and so on, and any "g1" and "h1". A
-            name that a variable has too ends in "_".
+            or as "x[0]" and so on. Then come "f", or "f1" and so on, and any "g1" and "h1".
+            Named outputs take the place of "f" and of their own limits. A name that is taken
+            already ends in "_".
 
         Examples
         --------
@@ -60,11 +64,17 @@ class History(OptimizeResult):  # type: ignore[misc]
             )
         variables = variable_columns(self.X)
         counts = np.maximum(np.arange(len(self.F)) + 1 - self.get("earlier", 0), 0)
-        others = {"evaluation": counts.tolist()}
-        for part in "FGH":
-            others |= value_columns(part.lower(), self[part]) if part in self else {}
-        first, *rest = apart_from(variables, others).items()
-        return dict([first, *variables.items(), *rest])
+        table = apart_from(variables, {"evaluation": counts.tolist()}) | variables
+        if "outputs" in self:
+            table |= apart_from(table, output_columns(self.outputs, self.goals))
+            limits = Goals(self.goals).constraint_counts
+        else:
+            table |= apart_from(table, value_columns("f", self.F))
+            limits = 0, 0
+        for part, first in zip("GH", limits, strict=True):
+            if part in self:
+                table |= apart_from(table, value_columns(part.lower(), self[part][:, first:]))
+        return table
 
 
 def apart_from(
@@ -72,10 +82,13 @@ def apart_from(
 ) -> dict[str, list[Any]]:
     """`columns` under names that no variable has."""
 
-    def free(name: str) -> str:
-        return free(f"{name}_") if name in variables else name
-
-    return {free(name): column for name, column in columns.items()}
+    renamed: dict[str, list[Any]] = {}
+    for name, column in columns.items():
+        free = name
+        while free in variables or free in renamed:
+            free += "_"
+        renamed[free] = column
+    return renamed
 
 
 def variable_columns(points: Any) -> dict[str, list[Any]]:
@@ -91,6 +104,14 @@ def variable_columns(points: Any) -> dict[str, list[Any]]:
 def _cell(entry: Any) -> Any:
     """NumPy leaves out the middle of a long array when it prints, and so would a CSV file."""
     return entry.tolist() if isinstance(entry, np.ndarray) else entry
+
+
+def output_columns(
+    outputs: Sequence[Mapping[str, Any]], first: Mapping[str, Any] | None = None
+) -> dict[str, list[Any]]:
+    """The outputs of some points by name, with None where one is lacking. `first` sets an order."""
+    names = dict.fromkeys(name for row in (first or {}, *outputs) for name in row)
+    return {name: [row.get(name) for row in outputs] for name in names}
 
 
 def value_columns(name: str, values: Array) -> dict[str, list[Any]]:
@@ -115,6 +136,10 @@ class Result(OptimizeResult):  # type: ignore[misc]
         With ``noisy=True``, that of `fun`, which then estimates the mean at a recommended `x`.
     X, F : ndarray
         The optima (k, D) and their values (k,), or a front (k, D) and its values (k, m).
+    outputs : dict, or a list of dicts
+        With ``outputs=``, what the objective returned at `x`, or at each row of `X`.
+    goals : dict
+        The call's ``outputs=``, with infinities for missing limits.
     on_boundary : ndarray of bool
         Which of the optima lie on a bound.
     success : bool
@@ -153,6 +178,8 @@ class Result(OptimizeResult):  # type: ignore[misc]
     X: Any
     fun: float
     F: Array
+    outputs: Any
+    goals: dict[str, str | tuple[float, float]]
     on_boundary: NDArray[np.bool_]
     success: bool
     converged: bool
@@ -191,7 +218,7 @@ class Result(OptimizeResult):  # type: ignore[misc]
         return self[name]
 
     def __repr__(self) -> str:
-        bulky = ("history", "bounds", "versions")
+        bulky = ("history", "bounds", "versions", "goals")
         shown = {key: value for key, value in self.items() if key not in bulky}
         # scipy cannot lay out an empty dict.
         return repr(

@@ -7,6 +7,7 @@ from typing import Any
 
 from qframework._interfaces.algorithm import Algorithm
 from qframework._interfaces.cells import stored_options
+from qframework._interfaces.goals import Goals
 from qframework._interfaces.settings import plain
 from qframework._journal.legs import read_earlier
 from qframework._loop.plan import Plan
@@ -19,6 +20,7 @@ _LABELS = {
     "residuals": "problem: whether it is a fit",
     "names": "problem: its variables' names",
     "variables": "problem: its bounds",
+    "outputs": "problem: its outputs",
     "constrained": "problem: whether it has constraints",
     "constraint_tol": "problem: its constraint_tol",
     "constraint_tol_given": "problem: whether it was given constraint_tol",
@@ -52,6 +54,7 @@ def describe_run(plan: Plan, returns_gradient: bool) -> dict[str, Any]:
         "cache": plan.cache,
         "noisy": plan.noisy,
         "residuals": plan.residuals,
+        "outputs": plan.goals and plain(list(plan.goals.declared.items())),  # their order matters
     } | _option_names(space)
 
 
@@ -96,6 +99,13 @@ class _Absent(Algorithm):
         yield from ()
 
 
+def _stored_goals(pairs: list[Any]) -> Goals:
+    """A missing limit was stored as the text "inf" or "-inf"."""
+    return Goals(
+        {name: goal if isinstance(goal, str) else list(map(float, goal)) for name, goal in pairs}
+    )
+
+
 def stored_plan(notes: dict[str, Any]) -> Plan:
     run = notes["run"]
     return Plan(
@@ -112,5 +122,6 @@ def stored_plan(notes: dict[str, Any]) -> Plan:
         earlier=read_earlier(notes.get("earlier")),
         noisy=run["noisy"],
         residuals=run["residuals"],
+        goals=run["outputs"] and _stored_goals(run["outputs"]),
         max_points=notes["limits"]["max_points"],
     )

@@ -126,8 +126,9 @@ def recount(store: Store, notes: dict[str, Any], plan: Plan) -> tuple[Record, in
     reader, answer = Reader(store, notes), notes.get("answer")
     record = Record(plan, tolerance=read_tolerance(notes["state"]))
     if answer:
-        reader.count_into(record, answer["position"])
         X, F = read_set(answer, plan.space.dim)
+        record.carried = [(X, F)]  # so that the memory spares them
+        reader.count_into(record, answer["position"])
         record.carry(None)
         record.note_exact(X)
         record.keep(X, F)

@@ -1,13 +1,14 @@
 """What a run says of its failed evaluations."""
 
 from collections import Counter
+from collections.abc import Mapping
 
 # The message mentions failures once they are this share of the evaluations.
 _WORTH_SAYING = 0.25
 
 
 def all_failed(failures: Counter[str], exceptions: dict[str, str]) -> str:
-    return f"Every evaluation failed or gave NaN or inf ({_causes(failures)}).{_kinds(exceptions)}"
+    return f"Every evaluation failed or gave NaN or inf ({causes(failures)}).{_kinds(exceptions)}"
 
 
 def many_failed(failures: Counter[str], exceptions: dict[str, str], nfev: int) -> list[str]:
@@ -15,11 +16,11 @@ def many_failed(failures: Counter[str], exceptions: dict[str, str], nfev: int) -
     count = failures.total()
     if not count or count < _WORTH_SAYING * nfev:
         return []
-    return [f"{count:,} of {nfev:,} evaluations failed ({_causes(failures)}).{_kinds(exceptions)}"]
+    return [f"{count:,} of {nfev:,} evaluations failed ({causes(failures)}).{_kinds(exceptions)}"]
 
 
-def _causes(failures: Counter[str]) -> str:
-    return ", ".join(f"{count} {cause}" for cause, count in sorted(failures.items()))
+def causes(failures: Mapping[str, int]) -> str:
+    return ", ".join(f"{count:,} {cause}" for cause, count in sorted(failures.items()))
 
 
 def _kinds(exceptions: dict[str, str]) -> str:

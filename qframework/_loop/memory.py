@@ -4,6 +4,7 @@ They let it judge its past again under another tolerance, and start a new search
 """
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,8 @@ class Memory:
         self._parts: list[tuple[Indices, Array, Values]] = []
         self._count = 0
         self._packed: dict[bytes, Array] = {}
+        #: Details by point, and also by point and objectives together.
+        self._details: dict[bytes, Any] = {}
         self._indexed = 0
 
     @property
@@ -55,14 +58,28 @@ class Memory:
 
     def recall(self, X: Array) -> tuple[Indices, Values]:
         """The rows of `X` that are held, and their latest values."""
-        shape = layout(self.failed(0))
-        for _, points, values in self._parts[self._indexed :]:
-            if layout(values) == shape:
-                self._packed.update(zip(keys(points), pack(values), strict=True))
-        self._indexed = len(self._parts)
+        self._index()
         found = {i: self._packed[key] for i, key in enumerate(keys(X)) if key in self._packed}
         packed = np.array(list(found.values())) if found else np.empty((0, 0))
-        return np.fromiter(found, np.intp), unpack(packed, shape)
+        return np.fromiter(found, np.intp), unpack(packed, layout(self.failed(0)))
+
+    def details(self, X: Array, F: Array | None = None) -> list[Any]:
+        """Those of each point's latest evaluation, or of the latest that gave `F`, or else None."""
+        self._index()
+        wanted = keys(X if F is None else np.column_stack([X, F]))
+        return [self._details.get(key) for key in wanted]
+
+    def _index(self) -> None:
+        shape = layout(self.failed(0))
+        for _, X, values in self._parts[self._indexed :]:
+            if layout(values) != shape:
+                continue
+            self._packed.update(zip(keys(X), pack(values), strict=True))
+            if values.details is not None:
+                for table in (X, np.column_stack([X, values.F])):
+                    pairs = zip(keys(table), values.details, strict=True)
+                    self._details.update((key, entry) for key, entry in pairs if entry is not None)
+        self._indexed = len(self._parts)
 
     def forget(
         self, spared: Array, tolerance: Tolerance, maximize: Maximize
@@ -80,7 +97,8 @@ class Memory:
         stays[_evenly(best, share)] = True
         for rows in _trade_offs(values, tolerance, maximize):
             stays[_evenly(rows, share // 2)] = True
-        self._parts, self._packed = [(nfev[stays], X[stays], take(values, stays))], {}
+        self._parts = [(nfev[stays], X[stays], take(values, stays))]
+        self._packed, self._details = {}, {}
         self._count = int(stays.sum())
         self._limit = max(self._size, 2 * self._count)
         return nfev[~stays], take(values, ~stays)
@@ -88,7 +106,7 @@ class Memory:
     def copy(self, failed: Callable[[int], Values]) -> "Memory":
         other = Memory.__new__(Memory)
         vars(other).update(vars(self), failed=failed, _parts=self._parts.copy())
-        other._packed, other._indexed = {}, 0
+        other._packed, other._details, other._indexed = {}, {}, 0
         return other
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from qframework._interfaces.algorithm import Algorithm, Capabilities
 from qframework._interfaces.constraints import Constraint
 from qframework._interfaces.earlier import Earlier
+from qframework._interfaces.goals import Goals
 from qframework._interfaces.problem import Problem
 from qframework._interfaces.tables import read_start
 from qframework._loop.options import TOLERANCES, Options, read_options
@@ -55,6 +56,8 @@ class Plan:
     full_history: bool = False
     cache: bool = False
     noisy: bool = False
+    #: The caller's `outputs`, if the objective returns a dict.
+    goals: Goals | None = None
     #: The run is a fit: each evaluation gives a vector of residuals with its cost.
     residuals: bool = False
     #: What the caller gave in place of a function, if anything.
@@ -85,6 +88,7 @@ def make_plan(
     constraints: Sequence[Constraint] = (),
     constraint_tol: Any = None,
     maximize: Any = False,
+    goals: Goals | None = None,
     max_evals: float | None = None,
     max_time: float | None = None,
     target: Any = None,
@@ -113,7 +117,7 @@ def make_plan(
     if seed is not None and rng is not None:
         raise ValueError("seed and rng are two names for one thing. Give only one.")
 
-    maximize = _read_maximize(maximize, job, n_obj)
+    maximize = _read_maximize(goals.senses(job, maximize) if goals else maximize, job, n_obj)
     if isinstance(algorithm, Once):
         algorithm, generic = algorithm.for_call(generic, bool(maximize))
         read = Options(algorithm, generic)
@@ -143,6 +147,7 @@ def make_plan(
         constraint_tol=_read_tolerances(constraint_tol),
         constraint_tol_given=constraint_tol is not None,
         maximize=maximize,
+        goals=goals,
         has_limit=has_limit,
         max_evals=max_evals,
         budget=budget,

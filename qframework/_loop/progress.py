@@ -55,12 +55,16 @@ class ProgressBar(Listener):
 
     def _text(self, loop: Loop) -> str:
         plan, record = loop.plan, loop.record
+        name = plan.goals.objectives[0] if plan.goals else None
         if self._best >= record.feasible_below:
             best = "nothing feasible yet" if plan.constrained else "no value yet"
         elif plan.job == "pareto":
             maximized = plan.maximize[0] if isinstance(plan.maximize, tuple) else plan.maximize
             end, value = ("highest", -self._best) if maximized else ("lowest", self._best)
-            best = f"{end} objective {value:.6g} (the first)"
+            best = (
+                f"{end} {name} {value:.6g}" if name else f"{end} objective {value:.6g} (the first)"
+            )
         else:
-            best = f"best {-self._best if plan.maximize else self._best:.6g}"
+            value = -self._best if plan.maximize else self._best
+            best = f"best {name} {value:.6g}" if name else f"best {value:.6g}"
         return f"{plan.method}: {self._nfev:,} evaluations, {best}"

@@ -36,6 +36,8 @@ class Record:
     ) -> None:
         self.plan, self.bands = plan, Bands(tolerance or plan.constraint_tol)
         remember = remember or plan.by_hand or plan.earlier is not None
+        if plan.goals and (plan.job != "minimize" or plan.noisy):
+            remember = True  # the answer is not simply the best point, so its outputs are looked up
         self.memory: Memory | None = None
         if remember or (plan.constrained and not plan.constraint_tol_given):
             numbers = FOR_A_SEARCH if remember else FOR_TOLERANCES

@@ -12,6 +12,7 @@ from qframework._interfaces.verdict import GAVE_UP, Verdict
 from qframework._loop.answers import answer_set, on_boundary
 from qframework._loop.estimate import remark
 from qframework._loop.failures import all_failed, many_failed
+from qframework._loop.named import outputs_at_answer, outputs_at_set, outputs_of
 from qframework._loop.plan import Plan
 from qframework._loop.ranking import largest_violation, signed
 from qframework._loop.record import Record
@@ -47,6 +48,10 @@ def brief_result(record: Record, quick: bool = False) -> Result:
     if plan.job != "pareto":
         result.x = None if x is None else _present(record, x[None])[0]
         result.fun = np.nan if best is None else float(best.F[0])
+    if plan.goals:
+        result.goals = dict(plan.goals.declared)
+    if plan.goals and plan.job == "minimize":
+        result.outputs = outputs_at_answer(plan.goals, record)
     if plan.residuals:
         vector = None if best is None else details_of(best)[0]
         result.residuals = None if vector is None else vector.copy()
@@ -61,6 +66,8 @@ def brief_result(record: Record, quick: bool = False) -> Result:
         else:
             X, F = record.best_x[None], best.F
         result.X, result.F = _present(record, X), F
+        if plan.goals:
+            result.outputs = outputs_at_set(plan.goals, record, X, F)
         if plan.job == "find_optima":
             result.on_boundary = on_boundary(plan.space, X)
     return result
@@ -147,6 +154,8 @@ def _history(record: Record) -> History:
     if record.batches:
         X, values = record.joined(record.batches)
         history.update(X=_present(record, X), F=values.F, earlier=record.n_earlier)
+        if goals := record.plan.goals:
+            history.update(outputs=outputs_of(goals, values), goals=dict(goals.declared))
         if values.G is not None:
             history.update(G=values.G, H=values.H)
     return history
