@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: test soak docs demo benchmarks-env
+.PHONY: test soak docs demo tables benchmarks-env
 
 test: .venv/.test
 	$(BIN)/ruff check .
@@ -18,6 +18,9 @@ docs: .venv/.docs
 
 demo: .venv/.demo
 	$(BIN)/python examples/demo.py
+
+tables: .venv/.benchmarks
+	$(BIN)/python benchmarks/tables.py $(ONLY) --skip $(SKIP) $(if $(SMOKE),--smoke)
 
 benchmarks-env: .venv/.benchmarks
 

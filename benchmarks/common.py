@@ -1,5 +1,7 @@
 """What the benchmark scripts share."""
 
+import functools
+import hashlib
 import os
 import platform
 import re
@@ -8,7 +10,28 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-DOCS = Path(__file__).resolve().parent.parent / "docs"
+ROOT = Path(__file__).resolve().parent.parent
+DOCS, CACHE = ROOT / "docs", ROOT / "benchmarks" / ".cache"
+PRODUCT = ("qframework", "plugins", "adapters")
+MINIMIZE_PAGE, OPTIMA_PAGE, PARETO_PAGE = (
+    f"methods/auto-{job}.md" for job in ("minimize", "optima", "pareto")
+)
+#: Set by ``make tables SMOKE=1``: each table is made at a tiny size, and printed but not written.
+SMOKE = bool(os.environ.get("TABLES_SMOKE"))
+
+
+def few(cases: Iterable[Any]) -> list[Any]:
+    """All the cases, or in a smoke run the first two."""
+    return list(cases)[: 2 if SMOKE else None]
+
+
+@functools.cache
+def digest(*paths: str) -> str:
+    """It changes with any Python file at or under these paths of the repository."""
+    places = [ROOT / path for path in paths]
+    files = [file for place in places for file in (place, *sorted(place.rglob("*.py")))]
+    sources = [file.read_bytes() for file in files if not file.is_dir()]
+    return hashlib.sha256(b"\0".join(sources)).hexdigest()[:12]
 
 
 def markdown_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -25,14 +48,31 @@ def machine(*packages: str) -> str:
     return f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}, {versions}"
 
 
-def write_block(page: str, name: str, text: str) -> None:
-    """Replace what stands between ``<!-- name -->`` and ``<!-- /name -->`` in a page of docs/."""
+def split_page(page: str, name: str) -> tuple[str, str, str]:
+    """A page of docs/ in three parts: before, between and after the marks of one block."""
     path = DOCS / page
     before, start, rest = path.read_text(encoding="utf-8").partition(f"<!-- {name} -->")
-    _, end, after = rest.partition(f"<!-- /{name} -->")
+    block, end, after = rest.partition(f"<!-- /{name} -->")
     if not end:
         raise ValueError(f"{path} has no block {name!r}.")
-    path.write_text(f"{before}{start}\n{text}\n{end}{after}", encoding="utf-8")
+    return before + start, block, end + after
+
+
+def write_block(page: str, name: str, text: str) -> None:
+    """Replace what stands between ``<!-- name -->`` and ``<!-- /name -->`` in a page of docs/."""
+    with pages_locked():
+        before, _, after = split_page(page, name)
+        if SMOKE:
+            print(text)
+        else:
+            (DOCS / page).write_text(f"{before}\n{text}\n{after}", encoding="utf-8")
+
+
+def pages_locked() -> Any:
+    """Tables are made side by side, and several may share a page."""
+    from filelock import FileLock
+
+    return FileLock(CACHE / "pages.lock")
 
 
 def spread(function: Callable[..., Any], tasks: Iterable[tuple], workers: int) -> list[Any]:

@@ -1,8 +1,4 @@
-"""What workers gain and what the journal costs. Writes to docs/benchmarks.md. Needs idle cores."""
-
-import os
-
-os.environ["OPENBLAS_NUM_THREADS"] = "1"  # or one worker would already use every core
+"""What workers gain and what the journal costs. It needs idle cores and one BLAS thread."""
 
 import math
 import multiprocessing
@@ -14,10 +10,10 @@ from pathlib import Path
 import numpy as np
 
 import qframework as qf
-from common import machine, markdown_table, write_block
+from common import SMOKE, machine, markdown_table, write_block
 
 BOUNDS = [(-5, 5)] * 10
-ROUNDS = range(3)
+COSTLY_EVALUATIONS, CHEAP_EVALUATIONS = (20, 10**4) if SMOKE else (500, 10**6)
 
 
 def busy(x):
@@ -47,9 +43,8 @@ def seconds(call, *args, **keywords):
 
 
 def speed_up(workers, call, *args, **keywords):
-    """The median over rounds, since another load on the machine spoils a single one."""
-    times = [[seconds(call, *args, workers=w, **keywords) for w in (1, workers)] for _ in ROUNDS]
-    return np.median([one / two for one, two in times])
+    one, two = (seconds(call, *args, workers=each, **keywords) for each in (1, workers))
+    return one / two
 
 
 def most_speed_up(**keywords):
@@ -73,7 +68,7 @@ def overhead(**keywords):
 
 def bare_processes(workers, seed):
     with multiprocessing.get_context("fork").Pool(workers) as pool:
-        pool.map(busy, np.zeros((400, 1)))
+        pool.map(busy, np.zeros((COSTLY_EVALUATIONS // 2, 1)))
 
 
 def bare_threads(workers, seed):
@@ -85,8 +80,8 @@ def measure(folder):
     what = "Evaluations of 20 ms with no optimiser: speed-up on two processes"
     yield what, f"{speed_up(2, bare_processes):.2f}"
     for method in ("qpso", "auto"):
-        costly = {"bounds": BOUNDS, "method": method, "max_evals": 1000}
-        what = f"`{method}`, 1,000 evaluations of 20 ms in 10-D"
+        costly = {"bounds": BOUNDS, "method": method, "max_evals": COSTLY_EVALUATIONS}
+        what = f"`{method}`, {COSTLY_EVALUATIONS} evaluations of 20 ms in 10-D"
         gain = speed_up(2, qf.minimize, busy, **costly)
         yield f"{what}: speed-up on two processes, their start included", f"{gain:.2f}"
         yield f"{what}: the most that its batches allow", f"{most_speed_up(**costly):.2f}"
@@ -100,21 +95,23 @@ def measure(folder):
         gain = speed_up(threads, qf.find_optima, heavy, BOUNDS[:2], **cells)
     yield "`pmqhoa`, a heavy NumPy objective: speed-up on two threads", f"{gain:.2f}"
 
-    many = {"bounds": BOUNDS, "method": "qpso", "vectorized": "rows", "max_evals": 10**6}
+    many = {
+        "bounds": BOUNDS,
+        "method": "qpso",
+        "vectorized": "rows",
+        "max_evals": CHEAP_EVALUATIONS,
+    }
     path = folder / "million.db"
     plain, saved, resumed = (
         seconds(qf.minimize, cheap, checkpoint=file, **many) for file in (None, path, path)
     )
-    what = "`qpso`, a million cheap evaluations in 10-D"
+    what = f"`qpso`, {CHEAP_EVALUATIONS:,} cheap evaluations in 10-D"
     yield f"{what}: without and with a journal", f"{plain:.1f} s, {saved:.1f} s"
     yield f"{what}: resuming the {path.stat().st_size / 1e6:.0f} MB", f"{resumed:.1f} s"
 
 
-if __name__ == "__main__":
+def write():
     qf.minimize(busy, bounds=BOUNDS, max_evals=1)  # imports are not part of any figure
     with tempfile.TemporaryDirectory() as folder:
         table = markdown_table(["Wall time", "Measured"], measure(Path(folder)))
-    text = f"`python benchmarks/costly.py`, with medians of {len(ROUNDS)} rounds for speed-ups. "
-    text += f"{machine('loky')}.\n\n{table}"
-    print(text)
-    write_block("benchmarks.md", "costly", text)
+    write_block("benchmarks.md", "costly", f"{table}\n\n{machine('loky')}.")

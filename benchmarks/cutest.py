@@ -1,14 +1,9 @@
 """The default `minimize` beside scipy's local solvers on CUTEst, from the problems' own starts.
 
-    python benchmarks/cutest.py [budgets] [fits] [converged] [--tuning] [--workers N]
-
-The tables are of the third of the problems that is held out of tuning. --tuning prints those of
-the others instead, with the problems that `auto` misses. The peers' runs are cached.
+The tables are of the third of the problems that is held out of tuning.
 """
 
-import argparse
 import contextlib
-import json
 import re
 import warnings
 import zlib
@@ -18,8 +13,8 @@ from scipy import optimize
 
 import cutest_problems
 import qframework as qf
-from bbob import CACHE, PAGE, Finished, cached_runs
-from common import machine, markdown_table, write_block
+from cache import our_runs, peer_runs
+from common import MINIMIZE_PAGE, few, machine, markdown_table, write_block
 
 # CUTEst's copies of NIST's certified fits are all held out.
 NIST = re.compile(
@@ -27,22 +22,25 @@ NIST = re.compile(
     r"NELSON|RAT4|ROSZMAN1|THURBER"
 )
 FEASIBLE = 1e-6
-LONGEST = 1000
+#: In units of D + 1 evaluations.
+BUDGETS, LONGEST = (10, 30, 100), 1000
 
 
-def chosen(tuning):
-    def held_out(name):
-        return bool(NIST.match(name)) or zlib.crc32(name.encode()) % 3 == 0
+class Finished(Exception):
+    """The budget is spent."""
 
-    return [name for name in cutest_problems.names() if held_out(name) != tuning]
+
+def held_out():
+    names = cutest_problems.names()
+    return [name for name in names if NIST.match(name) or zlib.crc32(name.encode()) % 3 == 0]
 
 
 class Meter:
     """A problem whose objective and constraints cost one evaluation together."""
 
-    def __init__(self, name, budget=np.inf, start=1):
+    def __init__(self, name, budget):
         self.problem = problem = cutest_problems.load(name)
-        self.x0 = np.clip(start * problem.x0, *problem.bounds.T)
+        self.x0 = np.clip(problem.x0, *problem.bounds.T)
         self.budget, self.nfev = budget * (len(self.x0) + 1), 0
         #: The evaluation at which each new best feasible value came, and that value.
         self.trace, self._seen = [(0, np.inf)], {}
@@ -81,8 +79,8 @@ PEERS = {
 }
 
 
-def trace(method, name, budget, start=1):
-    meter = Meter(name, budget, start)
+def trace(method, name, budget):
+    meter = Meter(name, budget)
     if method == "auto":
         meter.call(qf.minimize, meter.x0, max_evals=meter.budget, seed=1)
     else:
@@ -90,62 +88,35 @@ def trace(method, name, budget, start=1):
     return meter.trace
 
 
-def ends(methods, cases, budgets, options):
-    """Each method's best values (cases, budgets). `auto` is told each budget, in its own run."""
-    found = {}
-    for method in methods:
-        package, columns = None if method == "auto" else "scipy", []
-        for budget in budgets:
-            allowed = budget if method == "auto" else max(budgets)
-            tasks = [(method, name, allowed, start) for name, start in cases]
-            traces = cached_runs("cutest", package, trace, tasks, options)
-            limits = [budget * (len(cutest_problems.load(name).x0) + 1) for name, _ in cases]
-            columns.append(
-                [min(f for n, f in t if n <= most) for t, most in zip(traces, limits, strict=True)]
-            )
-        found[method] = np.transpose(columns)
-    return found
+def ends(method, name):
+    """The best value within each budget. `auto` is told each budget, in a run of its own."""
+    if method == "auto":
+        traces = our_runs(trace, [(method, name, budget) for budget in BUDGETS])
+    else:
+        traces = peer_runs("scipy", trace, [(method, name, max(BUDGETS))]) * len(BUDGETS)
+    unit = len(cutest_problems.load(name).x0) + 1
+    return [
+        min(value for nfev, value in steps if nfev <= budget * unit)
+        for steps, budget in zip(traces, BUDGETS, strict=True)
+    ]
 
 
-def lowest_known(cases, found):
-    """The lowest value that any run, now or earlier, has reached on each case's problem."""
-    path = CACHE / "cutest-lowest.json"
-    known = json.loads(path.read_text()) if path.exists() else {}
-    for (name, _), value in zip(cases, np.min(list(found.values()), axis=(0, 2)), strict=True):
-        known[name] = min(known.get(name, np.inf), value)
-    path.write_text(json.dumps(known))
-    return np.array([known[name] for name, _ in cases])
+def local_problems():
+    # COBYQA does not return from EXPLIN.
+    return few(name for name in held_out() if not NIST.match(name) and name != "EXPLIN")
 
 
-def solved_table(cases, found, budgets, targets, options):
-    solved = {method: values <= targets[:, None] for method, values in found.items()}
-    for budget, done in zip(budgets, solved["auto"].T, strict=True) if options.tuning else ():
-        print(f"Missed at {budget}:", *(f"{n}:{s}" for n, s in np.array(cases)[~done]))
-    rows = [[method, *done.sum(axis=0)] for method, done in solved.items()]
-    return markdown_table([f"Of {len(cases)}", *(f"{b:,}·(D+1)" for b in budgets)], rows)
-
-
-def budgets_table(options):
+def write_budgets():
     """Solved is all but 1e-5 of the way from the start's value to the lowest (Moré and Wild)."""
-    names = [name for name in chosen(options.tuning) if not NIST.match(name)]
-    names = [name for name in names if name != "EXPLIN"]  # COBYQA does not return from it
-    cases, budgets = [(name, 1) for name in names[:: 3 if options.tuning else 1]], (10, 30, 100)
-    found = ends(["auto", "COBYQA", "SLSQP"], cases, budgets, options)
-    lowest = lowest_known(cases, found)
-    first = np.array([p.values(p.x0)[0] for p in (cutest_problems.load(n) for n, _ in cases)])
+    names, methods = local_problems(), ("auto", "COBYQA", "SLSQP")
+    found = np.array([[ends(method, name) for name in names] for method in methods])
+    lowest = found.min(axis=(0, 2))
+    first = np.array([p.values(p.x0)[0] for p in map(cutest_problems.load, names)])
     way = np.where(first > lowest, first - lowest, np.maximum(np.abs(lowest), 1))
     targets = np.where(lowest < np.inf, lowest + 1e-5 * way, -np.inf)
-    return solved_table(cases, found, budgets, targets, options)
-
-
-def fits_table(options):
-    """Solved is within 1e-4 of the lowest sum of squares, or below 1e-12."""
-    problems = map(cutest_problems.load, chosen(options.tuning))
-    names = [p.name for p in problems if p.sum_of_squares and not len(p.limits) and len(p.x0) < 10]
-    cases, budgets = [(name, start) for name in names for start in (1, 3)], (100, LONGEST)
-    found = ends(["auto", "BFGS", "SLSQP"], cases, budgets, options)
-    targets = np.maximum(lowest_known(cases, found) * (1 + 1e-4), 1e-12)
-    return solved_table(cases, found, budgets, targets, options)
+    solved = (found <= targets[:, None]).sum(axis=1)
+    rows = [[method, *counts] for method, counts in zip(methods, solved, strict=True)]
+    write("cutest-budgets", [f"Of {len(names)}", *(f"{b}·(D+1)" for b in BUDGETS)], rows)
 
 
 def further_gain(name, tol):
@@ -165,11 +136,11 @@ def further_gain(name, tol):
     return True, meter.nfev, gain / max(abs(result.fun), 1e-4)
 
 
-def converged_table(options):
+def write_converged():
     """A gain counts beyond `tol`, and relative to the value, or to 1e-4 where that is smaller."""
-    names, rows = chosen(options.tuning), []
+    names, rows = few(held_out()), []
     for tol in (None, 1e-6):
-        results = cached_runs("", None, further_gain, [(name, tol) for name in names], options)
+        results = our_runs(further_gain, [(name, tol) for name in names])
         claimed, nfev, gains = np.transpose(results)
         dims = [len(cutest_problems.load(name).x0) for name in names]
         wrong = [f"{n} ({g:.0e})" for n, g in zip(names, gains, strict=True) if g > 1e-4]
@@ -178,22 +149,9 @@ def converged_table(options):
             [tol or "none", len(names), int(claimed.sum()), cost, ", ".join(wrong) or "none"]
         )
     header = ["`tol`", "Problems", "Converged", "Median evaluations", "scipy then gains over 1e-4"]
-    return markdown_table(header, rows)
+    write("cutest-converged", header, rows)
 
 
-def main():
-    tables = {"budgets": budgets_table, "fits": fits_table, "converged": converged_table}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", metavar="TABLE", help=", ".join(tables))
-    parser.add_argument("--tuning", action="store_true")
-    parser.add_argument("--workers", type=int, default=1)
-    parser.add_argument("--fresh", action="store_true")
-    options = parser.parse_args()
-    for name in options.tables or tables:
-        print(table := tables[name](options))
-        if not options.tuning:
-            write_block(PAGE, f"cutest-{name}", f"{table}\n\n{machine('scipy', 'optiprofiler')}.")
-
-
-if __name__ == "__main__":
-    main()
+def write(block, header, rows):
+    text = f"{markdown_table(header, rows)}\n\n{machine('scipy', 'optiprofiler')}."
+    write_block(MINIMIZE_PAGE, block, text)

@@ -1,9 +1,5 @@
-"""How often find_optima lists a false minimum on its hard cases. Writes a table of auto-optima.md.
+"""How often find_optima lists a false minimum on its hard cases."""
 
-python benchmarks/false_minima.py [--runs N] [--workers N]
-"""
-
-import argparse
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -11,10 +7,11 @@ import numpy as np
 from scipy.spatial import KDTree
 
 import qframework as qf
-from common import machine, markdown_table, spread, write_block
+from cache import our_runs
+from common import OPTIMA_PAGE, few, machine, markdown_table, write_block
 
 # Lower seeds have served in tuning.
-FIRST_SEED = 10_001
+SEEDS = few(range(10_001, 10_061))
 HIMMELBLAU, ROSENBROCK = qf.get_problem("pmqhoa:himmelblau"), qf.get_problem("rosenbrock", 2)
 ON_THE_RIM = np.sqrt(0.5) * np.array([(1, -1), (-1, 1)])
 
@@ -67,16 +64,10 @@ def faults(name: str, seed: int) -> tuple[bool, bool]:
     return result.success and found < len(result.X), found < len(case.minima)
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=200)
-    parser.add_argument("--workers", type=int, default=1)
-    options = parser.parse_args()
-    seeds = range(FIRST_SEED, FIRST_SEED + options.runs)
+def write():
     rows = [
-        [name, *np.sum(spread(faults, [(name, seed) for seed in seeds], options.workers), axis=0)]
+        [name, *np.sum(our_runs(faults, [(name, seed) for seed in SEEDS]), axis=0)]
         for name in CASES
     ]
-    table = markdown_table([f"Of {options.runs} runs", "False list", "A minimum missed"], rows)
-    print(table)
-    write_block("methods/auto-optima.md", "false-minima", f"{table}\n\n{machine('scipy')}.")
+    table = markdown_table([f"Of {len(SEEDS)} runs", "False list", "A minimum missed"], rows)
+    write_block(OPTIMA_PAGE, "false-minima", f"{table}\n\n{machine('scipy')}.")

@@ -1,185 +1,88 @@
-"""`qf.pareto` beside pymoo's methods and Optuna's TPE: the tables of docs/methods/auto-pareto.md.
+"""The default `pareto` beside pymoo's methods and Optuna's TPE."""
 
-    python benchmarks/fronts.py [engineering] [synthetic] [knapsacks] [speed] [--runs N]
-
-The peers' fronts are kept in benchmarks/.cache/, so only the first call pays for them. `speed`
-runs NSGA-II afresh.
-"""
-
-import argparse
-import time
-from functools import partial
-from typing import NamedTuple
+import dataclasses
+import functools
 
 import numpy as np
 
-import front_peers
 import qframework as qf
-from common import machine, markdown_table, spread, write_block
+from cache import peer_runs
+from common import PARETO_PAGE, few, machine, markdown_table, write_block
 from qframework.fronts import grid_sample, non_dominated
-from qframework.indicators import hypervolume, igd_plus
+from studies import column, runs, unseen_instance
 
-PAGE = "methods/auto-pareto.md"
 PUBLISHED = ["zdt1", "zdt2", "zdt3", "zdt4", "zdt6", "dtlz1", "dtlz2", "dtlz7", "wfg4", "wfg9"]
-BUDGETS = (200, 1000, 5000)
-SUITES = {"Held out": "real-fronts-held-out", "Tuning": "real-fronts"}
+#: Each budget, and the population that suits it.
+POPULATIONS = {200: 20, 1_000: 40, 5_000: 100}
+RUNS, TPE_BUDGET = 5, 200
+REFERENCE_BUDGET, REFERENCE_POINTS = 20_000, 1_000
 
 
-class Quality(NamedTuple):
-    """Medians over the runs, on objectives that run from 0 to 1 along the reference front."""
-
-    igd: float
-    volume: float
-
-
-def solve(method, problem, budget, seed):
-    if method != "auto":
-        return front_peers.front(method, problem, budget, seed)
-    result = qf.pareto(problem, max_evals=budget, seed=seed)
-    return result.F if result.success else np.empty((0, problem.n_obj))
+def pymoo_peers(n_obj, budget):
+    """Beyond three objectives, SMS-EMOA's hypervolumes take minutes a run."""
+    names = ["nsga2"]
+    if n_obj <= 3:
+        names.append("smsemoa")
+    if n_obj > 2:
+        names.append("nsga3")
+    return [f"pymoo:{name}(pop_size={POPULATIONS[budget]})" for name in names]
 
 
-def judged(fronts, reference=None):
-    """Each entry's Quality. Where no front is known, the best of all the runs stands in for it."""
-    if reference is None:
-        reference = np.vstack([F for runs in fronts.values() for F in runs])
-        reference = reference[non_dominated(reference)]
-        reference = reference[grid_sample(reference, 1000)]
-    ideal, span = reference.min(axis=0), np.ptp(reference, axis=0)
-    span = np.where(span > 0, span, 1)
-
-    def measures(F):
-        U = (F - ideal) / span
-        return igd_plus(U, (reference - ideal) / span), hypervolume(U, 1.1)
-
-    return {
-        key: Quality(*np.median([*map(measures, runs)], axis=0)) for key, runs in fronts.items()
-    }
+def reference_front(name):
+    """The best points of long runs of `auto` and NSGA-II, which are not themselves scored."""
+    problem = qf.get_problem(name)
+    long = {"max_evals": REFERENCE_BUDGET, "max_points": REFERENCE_POINTS, "seed": 1}
+    methods = ("auto", qf.get_method("pymoo:nsga2", pop_size=200))
+    results = [qf.pareto(problem, method=method, **long) for method in methods]
+    F = np.vstack([result.F for result in results if result.success])
+    F = F[non_dominated(F)]
+    return F[grid_sample(F, REFERENCE_POINTS)]
 
 
-def compared(problem, budgets, runs, peers=front_peers.suitable):
-    """The Quality of `auto` and its peers, by budget and method. TPE is slow: it has fewer runs."""
-    seeds = range(1, runs + 1)
-    fronts = {
-        (budget, method): [
-            solve(method, problem, budget, seed) for seed in seeds[:: 3 if method == "TPE" else 1]
-        ]
-        for budget in budgets
-        for method in ["auto", *peers(problem.n_obj, budget)]
-    }
-    return judged(fronts, problem.front)
+@functools.cache
+def with_reference(name, dim=None, instance=0):
+    # The front is kept with the peers' runs, since they are scored against it.
+    [front] = peer_runs("pymoo", reference_front, [(name,)])
+    return dataclasses.replace(qf.get_problem(name), front=front)
 
 
-def lead(qualities, budget, tpe=False):
-    """The best peer's IGD+ over auto's, and auto's hypervolume less the best peer's."""
-    ours = qualities[budget, "auto"]
-    theirs = [
-        q for (b, m), q in qualities.items() if b == budget and m != "auto" and (m == "TPE") == tpe
-    ]
-    ratio = float(min(q.igd for q in theirs) + 1e-9) / float(ours.igd + 1e-9)
-    return ratio, ours.volume - max(q.volume for q in theirs)
+def lead(name, make, budget, peers):
+    """The best peer's median IGD+ over auto's, and auto's hypervolume less the best peer's."""
+    studies = [runs(method, name, budget, RUNS, make) for method in ("auto", *peers)]
+    igd = [float(np.median(column(rows, "igd_plus"))) + 1e-9 for rows in studies]
+    volume = [np.median(column(rows, "hypervolume", unanswered=0)) for rows in studies]
+    return min(igd[1:]) / igd[0], volume[0] - max(volume[1:])
 
 
 def cell(ratio, volume):
     return "none feasible" if np.isnan(ratio) else f"{float(f'{ratio:.3g}'):,g} ({volume:+.3f})"
 
 
-def with_tpe(n_obj, budget):
-    return front_peers.suitable(n_obj, budget) + ["TPE"] * (budget == BUDGETS[0])
+def engineering_leads(name):
+    n_obj = qf.get_problem(name).n_obj
+    contests = [(TPE_BUDGET, ["other_peers:TPE"])]
+    contests += [(budget, pymoo_peers(n_obj, budget)) for budget in POPULATIONS]
+    return [lead(name, with_reference, budget, peers) for budget, peers in contests]
 
 
-def engineering_leads(name, runs):
-    qualities = compared(qf.get_problem(name), BUDGETS, runs, with_tpe)
-    return [lead(qualities, BUDGETS[0], tpe=True), *(lead(qualities, b) for b in BUDGETS)]
+def write_engineering():
+    names = few(qf.get_suite("real-fronts-held-out").problems)
+    leads = np.array([engineering_leads(name) for name in names])
+    rows = [
+        [f"`{name}`", *(cell(*pair) for pair in pairs)]
+        for name, pairs in zip(names, leads, strict=True)
+    ]
+    behind = (leads < [1, -1e-9]).sum(axis=0)
+    rows.append([f"Behind on, of {len(names)}", *(f"{igd} ({volume})" for igd, volume in behind)])
+    header = ["Lead", f"TPE, {TPE_BUDGET}", *(f"pymoo, {budget:,}" for budget in POPULATIONS)]
+    text = f"{markdown_table(header, rows)}\n\n{machine('pymoo', 'optuna')}."
+    write_block(PARETO_PAGE, "engineering", text)
 
 
-def engineering(runs, workers):
-    header = [f"TPE, {BUDGETS[0]}", *(f"pymoo, {budget:,}" for budget in BUDGETS)]
-    summary, rows = [], []
-    for label, suite in SUITES.items():
-        names = qf.get_suite(suite).problems
-        leads = np.array(spread(engineering_leads, [(name, runs) for name in names], workers))
-        behind = (leads < [1, -1e-9]).sum(axis=0)
-        summary.append([f"{label}, of {len(names)}", *(f"{a} ({b})" for a, b in behind)])
-        for name, row in zip(names, leads, strict=True):
-            mark = " (held out)" * (label == "Held out")
-            rows.append([f"`{name}`{mark}", *(cell(*pair) for pair in row)])
-    counts = markdown_table(["Problems on which `auto` is behind", *header], summary)
-    return f"{counts}\n\n{markdown_table(['Lead', *header], rows)}\n\n{note(runs, 'optuna')}"
-
-
-def row_of_leads(make, budgets, peers, runs, case):
-    problem = make(case)
-    qualities = compared(problem, budgets, runs, peers)
-    return [f"`{problem.name}`", *(cell(*lead(qualities, budget)) for budget in budgets)]
-
-
-def table_of_leads(make, cases, budgets, peers, runs, workers):
-    rows = spread(partial(row_of_leads, make, budgets, peers, runs), zip(cases), workers)
-    return f"{markdown_table(['Lead', *(f'{b:,}' for b in budgets)], rows)}\n\n{note(runs)}"
-
-
-def synthetic(runs, workers):
-    names, make = [f"shifted:{name}" for name in PUBLISHED], partial(qf.get_problem, instance=1)
-    return table_of_leads(make, names, [5000], front_peers.suitable, runs, workers)
-
-
-def knapsack(items, instance=1):
-    """Zitzler and Thiele's (1999): two knapsacks, each with room for half of its weights."""
-    profits, weights = np.random.default_rng([items, instance]).integers(10, 101, (2, items, 2))
-
-    def fun(X):
-        return -X @ profits, X @ weights - weights.sum(axis=0) / 2, None
-
-    return qf.Problem(
-        fun, [(0, 1)] * items, name=f"{items} items", n_obj=2, n_ineq=2, integrality=[True] * items
-    )
-
-
-def nsga2_alone(n_obj, budget):
-    return ["NSGA-II"]
-
-
-def knapsacks(runs, workers):
-    return table_of_leads(knapsack, [30, 100, 250], [1000, 10_000], nsga2_alone, runs, workers)
-
-
-def speed(runs, workers):
-    """Microseconds per evaluation, over three engineering problems, in this process."""
-    problems = [qf.get_problem(f"real:{name}") for name in ("re21", "cre23", "re35")]
-
-    def cost(run, budget):
-        start = time.process_time()
-        for problem in problems:
-            run(problem, budget, 1)
-        return f"{1e6 * (time.process_time() - start) / (budget * len(problems)):,.0f}"
-
-    methods = {"`auto`": partial(solve, "auto"), "NSGA-II": partial(front_peers.run, "NSGA-II")}
-    for run in methods.values():  # imports are not timed
-        cost(run, 100)
-    rows = [[name, *(cost(run, budget) for budget in BUDGETS)] for name, run in methods.items()]
-    header = ["µs of CPU per evaluation", *(f"{budget:,}" for budget in BUDGETS)]
-    return f"{markdown_table(header, rows)}\n\n{machine('pymoo')}."
-
-
-def note(runs, *packages):
-    return f"Medians of {runs} runs. {machine('pymoo', *packages)}."
-
-
-def main():
-    tables = {table.__name__: table for table in (engineering, synthetic, knapsacks, speed)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("tables", nargs="*", help="all of them, if none is named")
-    parser.add_argument("--runs", type=int, default=3)
-    parser.add_argument("--workers", type=int, default=1)
-    arguments = parser.parse_args()
-    if unknown := set(arguments.tables) - set(tables):
-        parser.error(f"no table {min(unknown)!r}: choose from {', '.join(tables)}")
-    for name in arguments.tables or tables:
-        text = tables[name](arguments.runs, arguments.workers)
-        print(text, end="\n\n", flush=True)
-        write_block(PAGE, name, text)
-
-
-if __name__ == "__main__":
-    main()
+def write_synthetic():
+    budget, rows = max(POPULATIONS), []
+    for name in few([f"shifted:{name}" for name in PUBLISHED]):
+        peers = pymoo_peers(qf.get_problem(name).n_obj, budget)
+        rows.append([f"`{name}`", cell(*lead(name, unseen_instance, budget, peers))])
+    table = markdown_table(["Lead", f"pymoo, {budget:,}"], rows)
+    write_block(PARETO_PAGE, "synthetic", f"{table}\n\n{machine('pymoo')}.")

@@ -15,9 +15,9 @@ from scipy import optimize, sparse
 from scipy.special import expit
 
 import qframework as qf
-from common import machine, markdown_table, write_block
+from common import few, machine, markdown_table, write_block
 
-DIMS, TOLS = (50, 300, 2000, 20_000), (1e-5, 1e-8)
+DIMS, TOLS = few((50, 300, 2000, 20_000)), (1e-5, 1e-8)
 
 
 def denoising(dim, rng, real):

@@ -1,12 +1,9 @@
-"""What many workers reach by a deadline, on a simulated clock. Writes to docs/costly.md.
-
-    python benchmarks/many_workers.py [--instances N] [--workers N] [--fresh]
+"""What many workers reach by a deadline, on a simulated clock.
 
 The score is the share of BBOB's 51 targets from 1e2 to 1e-8 reached in 10-D after 100 mean
 evaluation times. Workers come back one at a time, even when their evaluations take equally long.
 """
 
-import argparse
 import contextlib
 import heapq
 import itertools
@@ -16,17 +13,24 @@ import ioh
 import numpy as np
 
 import qframework as qf
-from bbob import FUNCTIONS, INSTANCES, TARGETS, Finished, cached_runs
-from common import machine, markdown_table, write_block
+from bbob import FUNCTIONS, TARGETS, mean_score
+from cache import our_runs, peer_runs
+from common import few, machine, markdown_table, write_block
+from studies import INSTANCE_OFFSET
 
 DIM, DEADLINE = 10, 100
+INSTANCES = (INSTANCE_OFFSET + 1, INSTANCE_OFFSET + 2)
 BOUNDS = [(-5.0, 5.0)] * DIM
 #: The standard deviation of the logarithm of a duration. The mean duration is 1.
 DURATIONS = {"equal": 0.0, "log-normal": 1.0}
 
 
+class Finished(Exception):
+    """The deadline has passed, or the last target is reached."""
+
+
 class Cluster:
-    """Workers on a simulated clock. It raises Finished at the deadline or the last target."""
+    """Workers on a simulated clock."""
 
     def __init__(self, problem, size, sigma, rng):
         self.problem, self.size, self.sigma, self.rng = problem, size, sigma, rng
@@ -79,18 +83,6 @@ def synchronous(cluster, rng):
     qf.minimize(cluster.map, bounds=BOUNDS, vectorized="rows", max_evals=budget(cluster), seed=rng)
 
 
-def copies(cluster, rng):
-    """Each worker has a run of its own, and evaluates its batches one point after another."""
-    # With no budget each descends at once, which suits a hundred evaluations.
-    runs = [qf.Optimizer("auto", BOUNDS, seed=rng) for _ in range(cluster.size)]
-    for run in runs:
-        cluster.start(run.ask(1)[0], run)
-    while True:
-        x, value, run = cluster.finish()
-        run.tell(x, value)
-        cluster.start(run.ask(1)[0], run)
-
-
 def pycma(cluster, rng):
     import cma
 
@@ -107,8 +99,7 @@ def pycma(cluster, rng):
 METHODS = {
     "pycma, a population of one point per worker": ("cma", pycma, [32]),
     "`auto`, synchronous": (None, synchronous, [32]),
-    "A copy of `auto` on each worker": (None, copies, [32]),
-    "`auto`, asynchronous": (None, asynchronous, [8, 32, 128]),
+    "`auto`, asynchronous": (None, asynchronous, [8, 32]),
 }
 
 
@@ -121,30 +112,19 @@ def run(method, size, sigma, function, instance):
     return float((cluster.error <= TARGETS).mean()), cluster.busy / (size * cluster.now)
 
 
-def cell(method, size, sigma, options):
-    instances = INSTANCES[: options.instances if size == 32 else 1]
-    tasks = [(method, size, sigma, k, i) for k in FUNCTIONS for i in instances]
-    score, busy = np.mean(cached_runs("many", METHODS[method][0], run, tasks, options), axis=0)
-    print(method, size, sigma, f"{score:.3f} {busy:.0%}", flush=True)
-    return f"{score:.2f} ({busy:.0%})"
+def cell(method, size, sigma):
+    tasks = [(method, size, sigma, k, i) for k in few(FUNCTIONS) for i in INSTANCES]
+    package = METHODS[method][0]
+    score, busy = np.transpose(peer_runs(package, run, tasks) if package else our_runs(run, tasks))
+    by_function = score.reshape(-1, len(INSTANCES))
+    return f"{mean_score(by_function)} ({busy.mean():.0%})"
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--instances", type=int, default=2)
-    parser.add_argument("--workers", type=int, default=1, help="real processes")
-    parser.add_argument("--fresh", action="store_true")
-    options = parser.parse_args()
+def write():
     rows = [
-        [method, size, *(cell(method, size, sigma, options) for sigma in DURATIONS.values())]
+        [method, size, *(cell(method, size, sigma) for sigma in DURATIONS.values())]
         for method, (_, _, sizes) in METHODS.items()
         for size in sizes
     ]
     table = markdown_table(["Method", "Workers", "Equal durations", "Log-normal, σ = 1"], rows)
-    size = f"{options.instances} instances of each function for 32 workers, and one for the others"
-    text = f"{table}\n\n`python benchmarks/many_workers.py`: {size}. {machine('cma', 'ioh')}."
-    write_block("costly.md", "many-workers", text)
-
-
-if __name__ == "__main__":
-    main()
+    write_block("costly.md", "many-workers", f"{table}\n\n{machine('cma', 'ioh')}.")

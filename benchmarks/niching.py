@@ -1,38 +1,21 @@
-"""find_optima beside its peers. Writes the tables of docs/methods/auto-optima.md.
+"""`find_optima` on functions with many minima, and on the CEC 2013 niching suite."""
 
-    python benchmarks/niching.py [counts] [cec2013] [--runs N] [--workers N]
-
-Finished runs are kept in benchmarks/.cache until the source of their method changes.
-"""
-
-import argparse
 import functools
-import hashlib
-import importlib
 import itertools
-import json
-import time
-from pathlib import Path
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.spatial import KDTree
 
 import qframework as qf
-from common import machine, markdown_table, spread, write_block
-from qframework.indicators import peak_ratio
+from bbob import mean_score
+from cache import our_runs, peer_runs
+from common import OPTIMA_PAGE, few, machine, markdown_table, write_block
+from studies import column, runs
 
-PAGE = "methods/auto-optima.md"
-CACHE = Path(__file__).parent / ".cache" / "niching"
-SOURCES = {
-    "auto": "qframework_auto",
-    "pmqhoa": "qframework_mqhoa",
-    "scipy:shgo": "qframework_scipy",
-}
-# Seeds below this one were used in development.
-FIRST_SEED = 101
-# A peer that lists every local minimum gets nowhere in more dimensions, at great cost.
-PEERS_UP_TO = 13
+# Lower seeds have served in tuning.
+SEEDS = few(range(1001, 1006))
+CEC2013_RUNS = 2
 # Scored from the competitions' submissions in github.com/mikeagn/CEC2013 (5ffda55): 50 runs each.
 RECORDS = {
     "HillVallEA19": [1] * 7 + [0.975, 0.972] + [1] * 4
@@ -116,94 +99,37 @@ def count(method, name, seed):
     return [found, len(distance) - found]
 
 
-def score(method, number, seed):
-    problem = qf.get_problem(f"cec2013:f{number}")
-    options = {"global_only": True} if method == "auto" else {}
-    result = qf.find_optima(
-        problem, method=method, max_evals=problem.max_evals, seed=seed, options=options
-    )
-    known = {"optimum": problem.optimum, "count": len(problem.optima), "radius": problem.radius}
-    return [peak_ratio(result.X, result.F, **known)]
+def found_and_wrong(figures):
+    found, wrong = np.transpose(figures)
+    span = f"{found.min()}" + (f"–{found.max()}" if np.ptp(found) else "")
+    return span + (f" (+{wrong.mean():.3g})" if wrong.any() else "")
 
 
-@functools.cache
-def fingerprint(method):
-    folder = Path(importlib.import_module(SOURCES[method]).__file__).parent
-    source = b"".join(path.read_bytes() for path in sorted(folder.rglob("*.py")))
-    return hashlib.sha256(source).hexdigest()[:12]
-
-
-def cached(measure, method, problem, seed):
-    name = f"{method}-{fingerprint(method)}-{problem}-{seed}.json".replace(":", "-")
-    path = CACHE / name
-    if not path.exists():
-        start = time.process_time()
-        figures = measure(method, problem, seed)
-        CACHE.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps(figures))
-        print(method, problem, seed, figures, f"{time.process_time() - start:.1f} s", flush=True)
-    return json.loads(path.read_text())
-
-
-def measured(measure, method, problems, runs, workers):
-    """An array (problems, runs, figures)."""
-    seeds = range(FIRST_SEED, FIRST_SEED + runs)
-    tasks = [(measure, method, problem, seed) for seed in seeds for problem in problems]
-    return np.reshape(spread(cached, tasks, workers), (runs, len(problems), -1)).swapaxes(0, 1)
-
-
-def counts_table(runs, workers):
-    def cell(figures):
-        found, wrong = figures.T
-        span = f"{found.min()}" + (f"–{found.max()}" if np.ptp(found) else "")
-        return span + (f" (+{wrong.mean():.3g})" if wrong.any() else "")
-
-    repeats = {"auto": 2 * runs, "scipy:shgo": 1, "pmqhoa": runs}
-    columns = [measured(count, method, list(COUNTS), n, workers) for method, n in repeats.items()]
+def write_counts():
     rows = []
-    for (name, (build, budget)), *figures in zip(COUNTS.items(), *columns, strict=True):
-        problem = build()
-        rows.append([name, problem.dim, len(problem.optima), f"{budget:,}", *map(cell, figures)])
-    names = [f"`{method}`, {n} run{'s' * (n > 1)}" for method, n in repeats.items()]
-    return markdown_table(["Function", "D", "Minima", "Evaluations", *names], rows)
+    for name, (build, budget) in few(COUNTS.items()):
+        ours, pmqhoa = (
+            our_runs(count, [(method, name, seed) for seed in SEEDS])
+            for method in ("auto", "pmqhoa")
+        )
+        shgo = peer_runs("scipy", count, [("scipy:shgo", name, SEEDS[0])])
+        cells, problem = map(found_and_wrong, (ours, shgo, pmqhoa)), build()
+        rows.append([name, problem.dim, len(problem.optima), f"{budget:,}", *cells])
+    header = ["Function", "D", "Minima", "Evaluations", "`auto`", "`scipy:shgo`", "`pmqhoa`"]
+    write_block(OPTIMA_PAGE, "counts", f"{markdown_table(header, rows)}\n\n{machine('scipy')}.")
 
 
-def cec2013_table(runs, workers):
-    ours = measured(score, "auto", range(1, 21), runs, workers)[..., 0]
-    columns = {f"`auto`, {runs} runs": ours.mean(axis=1)}
-    for peer in ("scipy:shgo", "pmqhoa"):
-        ratios = measured(score, peer, range(1, PEERS_UP_TO + 1), 1, workers)
-        columns[f"`{peer}`, 1 run"] = ratios[:, 0, 0]
-    columns |= {f"{name}, published": ratios for name, ratios in RECORDS.items()}
-
-    def means(first, last):
-        return [
-            f"{np.mean(ratios[first - 1 : last]):.3f}" if len(ratios) >= last else ""
-            for ratios in columns.values()
-        ]
-
-    rows = []
-    for number in range(1, 21):
-        problem = qf.get_problem(f"cec2013:f{number}")
-        rows.append([f"f{number}", problem.dim, len(problem.optima), *means(number, number)])
-    rows.append([f"Mean, f1–f{PEERS_UP_TO}", "", "", *means(1, PEERS_UP_TO)])
-    rows.append(["**Mean**", "", "", *(mean and f"**{mean}**" for mean in means(1, 20))])
-    table = markdown_table(["Problem", "D", "Optima", *columns], rows)
-    each = ours.mean(axis=0)
-    return f"{table}\n\nSingle runs of `auto` have means from {each.min():.3f} to {each.max():.3f}."
-
-
-TABLES = {"counts": counts_table, "cec2013": cec2013_table}
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("tables", nargs="*", help=f"any of {', '.join(TABLES)}; all by default")
-    parser.add_argument("--runs", type=int, default=5)
-    parser.add_argument("--workers", type=int, default=1)
-    arguments = parser.parse_args()
-    for name in arguments.tables or TABLES:
-        if name not in TABLES:
-            parser.error(f"there is no table {name!r}")
-        text = TABLES[name](arguments.runs, arguments.workers)
-        print(text)
-        write_block(PAGE, name, f"{text}\n\nMeasured on {machine('scipy', 'ioh')}.")
+def write_cec2013():
+    rows, ratios = [], []
+    names = few(qf.get_suite("cec2013").problems)
+    for name, *published in zip(names, *RECORDS.values(), strict=False):
+        problem = qf.get_problem(name)
+        study = runs("auto(global_only=True)", name, problem.max_evals, CEC2013_RUNS)
+        ratios.append(column(study, "peak_ratio", unanswered=0))
+        cells = [f"{ratio:.3f}" for ratio in (ratios[-1].mean(), *published)]
+        rows.append([name.removeprefix("cec2013:"), problem.dim, len(problem.optima), *cells])
+    means = [f"{np.mean(published):.3f}" for published in RECORDS.values()]
+    rows.append(["Mean", "", "", mean_score(np.array(ratios)), *means])
+    header = ["Problem", "D", "Optima", "`auto`", *(f"{name}, published" for name in RECORDS)]
+    text = f"{markdown_table(header, rows)}\n\n{machine('scipy', 'ioh')}."
+    write_block(OPTIMA_PAGE, "cec2013", text)

@@ -1,27 +1,18 @@
-"""find_optima beside shgo and multistart on real tasks. Writes a table of auto-optima.md.
+"""`find_optima` beside shgo and multistart on the real tasks that are held out of tuning."""
 
-    python benchmarks/niching_real.py [--held-out] [--runs N] [--only TEXT] [--workers N]
-
-The peers' runs are kept in benchmarks/.cache. With --only, no table is written.
-"""
-
-import argparse
 import contextlib
 import functools
-import json
 import warnings
-from pathlib import Path
 
 import numpy as np
-import scipy
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
 import qframework as qf
-from common import machine, markdown_table, spread, write_block
+from cache import our_runs, peer_runs
+from common import OPTIMA_PAGE, few, machine, markdown_table, write_block
 from qframework_problems import noisy
 
-CACHE = Path(__file__).parent / ".cache" / f"niching-real-{scipy.__version__}"
 #: Evaluations per variable.
 BUDGETS = (250, 1500)
 NOISE = 1e-6
@@ -34,8 +25,8 @@ SOLVERS = {
     "constrained": ("SLSQP",),
     "noisy": ("L-BFGS-B", "Nelder-Mead"),
 }
-# Seeds below this one were used in development.
-FIRST_SEED = 101
+# Lower seeds have served in tuning.
+SEEDS = few(range(1001, 1006))
 
 exact = functools.cache(qf.get_problem)
 
@@ -118,16 +109,11 @@ def answer(method, kind, name, seed, budget):
 
 
 def peer(method, kind, name, seed):
-    path = CACHE / f"{method}-{kind}-{name}-{seed}.json".replace(":", "-")
-    if not path.exists():
-        if method == "shgo":
-            answers = (answer("scipy:shgo", kind, name, seed, budget) for budget in BUDGETS)
-            counts = [int(matches(kind, name, X).any(axis=0).sum()) for X in answers]
-        else:
-            counts = multistart(method, kind, name, seed)
-        CACHE.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps(counts))
-    return json.loads(path.read_text())
+    """The listed minima found within each budget."""
+    if method != "shgo":
+        return multistart(method, kind, name, seed)
+    answers = (answer("scipy:shgo", kind, name, seed, budget) for budget in BUDGETS)
+    return [int(matches(kind, name, X).any(axis=0).sum()) for X in answers]
 
 
 def is_false(kind, name, x):
@@ -157,21 +143,15 @@ def ours(kind, name, seed, budget):
     return near.any(axis=0).sum(), repeats + sum(is_false(kind, name, x) for x in X[~near.any(1)])
 
 
-def compare(kind, name, seeds):
+def compare(kind, name):
     """For each budget: the mean share found by auto, shgo and multistart, and auto's faults."""
     shgo, *starts = (
-        np.mean([peer(method, kind, name, seed) for seed in seeds], axis=0)
+        np.mean(peer_runs("scipy", peer, [(method, kind, name, seed) for seed in SEEDS]), axis=0)
         for method in ("shgo", *SOLVERS[kind])
     )
-    runs = np.array([[ours(kind, name, seed, budget) for budget in BUDGETS] for seed in seeds])
+    runs = np.array([our_runs(ours, [(kind, name, seed, n) for n in BUDGETS]) for seed in SEEDS])
     found = np.column_stack([runs[..., 0].mean(axis=0), shgo, np.max(starts, axis=0)])
     faults, listed = runs[..., 1].sum(axis=0), len(exact(name).optima)
-    cells = (
-        "{:5.1f} {:5.1f} {:5.1f}".format(*row)
-        + f" {'<' if row[0] < row.max() else ' '} {wrong or ' '}"
-        for row, wrong in zip(found, faults, strict=True)
-    )
-    print(f"{kind:12}{name:30}{listed:3}", *cells, sep=" | ", flush=True)
     return np.column_stack([found / listed, faults])
 
 
@@ -189,20 +169,7 @@ def table(kinds, figures):
     return markdown_table([*header, "`auto` behind on", "False or repeated"], rows)
 
 
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--held-out", action="store_true")
-    parser.add_argument("--only", help="the tasks whose kind or name holds this text")
-    parser.add_argument("--runs", type=int, default=5)
-    parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
-    parser.add_argument("--workers", type=int, default=1)
-    options = parser.parse_args()
-    suite = "real-optima" + "-held-out" * options.held_out
-    seeds = range(options.first_seed, options.first_seed + options.runs)
-    chosen = [(*task, seeds) for task in tasks(suite) if (options.only or "") in " ".join(task)]
-    figures = np.array(spread(compare, chosen, options.workers))
-    text = table(np.array([kind for kind, *_ in chosen]), figures)
-    print(text)
-    if options.only is None:
-        note = f"{options.runs} runs of each task. Measured on {machine('scipy')}."
-        write_block("methods/auto-optima.md", suite, f"{text}\n\n{note}")
+def write():
+    chosen = few(tasks("real-optima-held-out"))
+    text = table(np.array([kind for kind, _ in chosen]), np.array([compare(*t) for t in chosen]))
+    write_block(OPTIMA_PAGE, "real-optima-held-out", f"{text}\n\n{machine('scipy')}.")

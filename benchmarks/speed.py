@@ -1,7 +1,9 @@
-"""CPU per evaluation of QPSO beside the floor and the peers. Writes to docs/benchmarks.md."""
+"""CPU per evaluation of our methods, beside the floor and beside peers called directly."""
 
 import time
+from functools import partial
 
+import cma
 import minionpy
 import numpy as np
 import pygmo
@@ -11,9 +13,9 @@ from pymoo.problems.functional import FunctionalProblem
 from scipy.optimize import differential_evolution
 
 import qframework as qf
-from common import machine, markdown_table, write_block
+from common import few, machine, markdown_table, write_block
 
-DIM, POPULATION, BUDGET, ROUNDS = 30, 40, 40_000, 25
+DIM, POPULATION, BUDGET, ROUNDS = 30, 40, 40_000, few(range(5))
 BOUNDS = [(-5.12, 5.12)] * DIM
 SHIFT = np.random.default_rng(0).uniform(-4, 4, DIM)
 
@@ -42,12 +44,12 @@ def floor(f, seed, batch):
         f.rows(X) if batch else [f.point(x) for x in X]
 
 
-def qpso(f, seed, batch):
+def ours(method, f, seed, batch):
     qf.minimize(
         f.rows if batch else f.point,
         bounds=BOUNDS,
-        method="qpso",
-        options={"pop_size": POPULATION},
+        method=method,
+        options={} if method == "auto" else {"pop_size": POPULATION},
         vectorized=batch and "rows",
         max_evals=BUDGET,
         seed=seed,
@@ -73,6 +75,12 @@ def scipy_de(f, seed, batch):
     )
 
 
+def pycma(f, seed, batch):
+    options = {"bounds": list(BOUNDS[0]), "maxfevals": BUDGET // 10, "seed": seed + 1}
+    options |= {"verbose": -9}
+    cma.fmin2(None, np.zeros(DIM), 2, options, parallel_objective=lambda X: f.rows(X).tolist())
+
+
 def pymoo_pso(f, seed, batch):
     problem = FunctionalProblem(DIM, [], xl=-5.12, xu=5.12)
     problem.n_obj, problem.elementwise = 1, False
@@ -94,13 +102,14 @@ def pygmo_pso(f, seed, batch):
 
 # Name, runner, and whether the objective takes a batch.
 ENTRIES = [
-    ("QPSO", qpso, True),
     ("Floor: the objective and the random numbers", floor, True),
+    *((f"`{m}`", partial(ours, m), True) for m in ("qpso", "mfpoa", "mqhoa", "bbfwa", "auto")),
     ("minionpy's PSO (C++)", minion_pso, True),
     ("scipy's vectorised DE", scipy_de, True),
+    ("pycma", pycma, True),
     ("pymoo's PSO", pymoo_pso, True),
-    ("QPSO", qpso, False),
     ("Floor", floor, False),
+    ("`qpso`", partial(ours, "qpso"), False),
     ("pygmo's PSO (C++)", pygmo_pso, False),
 ]
 
@@ -111,19 +120,14 @@ def microseconds(runner, seed, batch):
     return 1e6 * (time.process_time() - started) / f.count
 
 
-if __name__ == "__main__":
-    rounds = [[microseconds(e[1], seed, e[2]) for e in ENTRIES] for seed in range(ROUNDS)]
-    rows, ours = [], None
+def write():
+    rounds = [[microseconds(e[1], seed, e[2]) for e in ENTRIES] for seed in ROUNDS]
+    rows, lowest = [], None
     for (name, runner, batch), costs in zip(ENTRIES, np.transpose(rounds), strict=True):
-        ours = costs if runner is qpso else ours
+        lowest = costs if runner is floor else lowest
         # Ratios within a round, since the machine's speed drifts between rounds.
-        cost, ratio = np.median(costs), np.median(ours / costs)
+        cost, ratio = np.median(costs), np.median(costs / lowest)
         rows.append([name, "batch" if batch else "point", f"{cost:.2f}", f"{ratio:.2f}"])
-    text = (
-        f"`python benchmarks/speed.py`: shifted {DIM}-D Rastrigin with a population of "
-        f"{POPULATION}, medians of {ROUNDS} interleaved rounds. "
-        f"{machine('scipy', 'pymoo', 'minionpy', 'pygmo')}.\n\n"
-        + markdown_table(["", "Objective", "µs per evaluation", "QPSO over it"], rows)
-    )
-    print(text)
-    write_block("benchmarks.md", "speed", text)
+    table = markdown_table(["Method", "Objective", "µs per evaluation", "Over the floor"], rows)
+    versions = machine("scipy", "pymoo", "cma", "minionpy", "pygmo")
+    write_block("benchmarks.md", "speed", f"{table}\n\n{versions}.")

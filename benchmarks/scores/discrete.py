@@ -21,7 +21,7 @@ def pure(budget, name, seed):
     """The gain over a random point, as a share of the plain annealer's."""
     result = qf.minimize(qf.get_problem(name, instance=1), max_evals=budget, seed=seed)
     chance = by_chance(name, 1)
-    return (chance - result.fun) / (chance - annealer(name, budget, 1)[0]), result.nfev
+    return (chance - result.fun) / (chance - annealer(name, budget, 1)), result.nfev
 
 
 def regression(rng, counted=True):

@@ -117,7 +117,7 @@ def curve_fit(name, seed):
 
 def trajectory(name, seed):
     """A logarithm of the cost, so 0.3 more is half the fuel, or twice Gtoc1's reward."""
-    result = qf.minimize(real.load(f"gtop:{name}"), max_evals=30_000, seed=seed)
+    result = qf.minimize(real.trajectory(name), max_evals=30_000, seed=seed)
     return -np.sign(result.fun) * np.log10(abs(result.fun)), result.nfev
 
 

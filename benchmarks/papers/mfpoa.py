@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 import qframework as qf
-from common import markdown_table, spread, write_block
+from common import markdown_table, write_block
+from papers import spread
 from qframework_mfpoa import MFPOA
 
 NAMES = qf.get_suite("mfpoa").problems
@@ -189,7 +190,7 @@ def section(workers: int) -> str:
             '`as_published(copy_best="halving")`, a reading that was chosen for its fit to these '
             "tables, so they are no independent confirmation of it. The pages of "
             "[MFPOA](methods/mfpoa.md) and [MQHOA](methods/mqhoa.md) have the readings, and the "
-            "results with the optimum moved. Rerun: `python benchmarks/papers.py mfpoa`.",
+            "results with the optimum moved. Rerun: `make tables ONLY=mfpoa`.",
             "### Table 1: the functions",
             "Our copy of the paper breaks off after the name of f5. The other nine are "
             "reconstructed from the figures in its tables. The box [−10, 10] is stated only for "

@@ -4,7 +4,8 @@ import numpy as np
 from scipy import stats
 
 import qframework as qf
-from common import markdown_table, spread
+from common import markdown_table
+from papers import spread
 
 METHODS = ("spso", "qpso", "mqpso", "bqpso", "mbqpso")
 GENERATIONS = {2: 2000, 10: 1000, 30: 2000}

@@ -3,7 +3,8 @@
 import numpy as np
 
 import qframework as qf
-from common import markdown_table, spread, write_block
+from common import markdown_table, write_block
+from papers import spread
 from qframework_smqea import QEA, SMQEA
 
 RUNS = 10
@@ -56,7 +57,7 @@ def section(workers: int) -> str:
             'Zhang Wei-feng, "Segmented Quantum-simplex Evolutionary Algorithm and Function '
             "Optimization\". The [method's page](methods/smqea.md) has the readings of unclear "
             "steps, and the results with the optimum moved. "
-            "Rerun: `python benchmarks/papers.py smqea`.",
+            "Rerun: `make tables ONLY=smqea`.",
             *table_2(cells),
         ]
     )

@@ -6,7 +6,8 @@ It also writes the measured block of docs/methods/mhqea.md.
 import numpy as np
 
 import qframework as qf
-from common import markdown_table, spread, write_block
+from common import markdown_table, write_block
+from papers import spread
 from qframework.indicators import coverage, hypervolume, igd_plus, m1, spacing
 from qframework_mhqea import MHQEA, QMEA
 from qframework_problems._mhqea import viennet_front
@@ -100,7 +101,7 @@ def section(workers: int) -> str:
             f"and ours, is the mean of {RUNS} runs of {BUDGET:,} evaluations. MHQEA and QMEA are "
             "`as_published()`, in plain binary, unless marked Gray. The "
             "[method's page](methods/mhqea.md) has the readings of unclear steps, and the results "
-            "with the optimum moved. Rerun: `python benchmarks/papers.py mhqea`.",
+            "with the optimum moved. Rerun: `make tables ONLY=mhqea`.",
             *table_1(fronts),
             *table_2(fronts),
             *beside_nsga2(fronts),

@@ -10,7 +10,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 import qframework as qf
-from common import markdown_table, spread, write_block
+from common import markdown_table, write_block
+from papers import spread
 from qframework.indicators import peak_ratio
 from qframework_mqhoa import PMQHOA
 from qframework_problems._multimodal import double_well
@@ -268,7 +269,7 @@ def section(workers: int) -> str:
             "chosen for its fit to the digits of Table 3. Its counts are means of 50 runs. Ours "
             'stand beside our runs × their mean evaluations. "Reproduced" means that the default '
             f"is within {CLOSE:.0%} of the paper. The paper's run times and rival methods: not "
-            "run. Rerun: `python benchmarks/papers.py pmqhoa`.",
+            "run. Rerun: `make tables ONLY=pmqhoa`.",
             *wells(workers),
             "### Table 1: the minima of x sin(1/x)",
             "The points returned. The function has no end of minima, which crowd towards 0. At "
