@@ -82,6 +82,9 @@ class Optimizer:
     array([1., 1.])
     """
 
+    #: For a study under a limit of time: the evaluations that the method should plan for.
+    _planned_evals: int | None = None
+
     def __init__(
         self,
         method: str | Algorithm = "auto",
@@ -158,6 +161,7 @@ class Optimizer:
             earlier=read_evaluated(evaluated, self._own),
             workers=count if space.dim else 0,
             by_hand=True,
+            budget=self._planned_evals or plan.budget,
             problem=problem,
         )
         self._last_handout: Handout | None = None

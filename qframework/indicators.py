@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 from qframework._types import Array
 from qframework.fronts._dominance import LARGEST_SAFE
 
-__all__ = ["coverage", "hypervolume", "igd_plus", "m1", "peak_ratio", "spacing"]
+__all__ = ["coverage", "hypervolume", "igd", "igd_plus", "m1", "peak_ratio", "spacing"]
 
 
 def m1(F: ArrayLike, front: ArrayLike) -> float:
@@ -86,6 +86,30 @@ def coverage(A: ArrayLike, B: ArrayLike) -> float:
     return float((a[:, None] <= b).all(axis=2).any(axis=0).mean()) if len(b) else np.nan
 
 
+def igd(F: ArrayLike, front: ArrayLike) -> float:
+    """The inverted generational distance: the mean distance from the true front to `F`.
+
+    Parameters
+    ----------
+    F : array_like (k, m)
+        The values of the points found.
+    front : array_like (n, m)
+        A sample of the true front.
+
+    Returns
+    -------
+    float
+        Less is better. Unlike `igd_plus`, it may prefer a set to another that dominates it.
+
+    Examples
+    --------
+    >>> igd([[0, 4]], front=[[0, 4], [3, 0]])
+    2.5
+    """
+    points, reference = _with_front(F, front)
+    return m1(reference, points) if len(points) else np.inf
+
+
 def igd_plus(F: ArrayLike, front: ArrayLike) -> float:
     """Ishibuchi's IGD+: the mean distance from the true front to the region that `F` dominates.
 
@@ -112,7 +136,7 @@ def igd_plus(F: ArrayLike, front: ArrayLike) -> float:
     return float(moocore.igd_plus(points, ref=reference)) if len(points) else np.inf
 
 
-def hypervolume(F: ArrayLike, reference: ArrayLike) -> float:
+def hypervolume(F: ArrayLike, reference: ArrayLike, *, samples: int | None = None) -> float:
     """The volume that `F` dominates, up to `reference`.
 
     Parameters
@@ -121,6 +145,9 @@ def hypervolume(F: ArrayLike, reference: ArrayLike) -> float:
         The values of the points found.
     reference : float or array_like (m,)
         A point worse than the front, or one number for all axes.
+    samples : int, optional
+        Estimate the volume along so many fixed directions (Deng and Zhang 2019). The exact volume
+        takes time that grows exponentially with the number of objectives.
 
     Returns
     -------
@@ -138,11 +165,19 @@ def hypervolume(F: ArrayLike, reference: ArrayLike) -> float:
     corner, width = np.asarray(reference, float), points.shape[1]
     if corner.shape not in ((), (width,)) or not np.isfinite(corner).all():
         raise ValueError(f"reference must be one finite number, or {width}, not {reference!r}.")
+    if samples is not None and samples < 1:
+        raise ValueError(
+            f"samples must be at least 1, or None for the exact volume, not {samples}."
+        )
     corner = np.full(width, corner)
     points = points[(points < corner).all(axis=1)]  # the others add no volume
     if (points < -LARGEST_SAFE).any():
         raise ValueError(f"F holds values below {-LARGEST_SAFE:g}. Rescale the objectives.")
-    return float(moocore.hypervolume(points, ref=corner)) if len(points) else 0.0
+    if not len(points):
+        return 0.0
+    if samples is None:
+        return float(moocore.hypervolume(points, ref=corner))
+    return float(moocore.hv_approx(points, ref=corner, nsamples=samples))
 
 
 def peak_ratio(

@@ -63,7 +63,7 @@ def arc(n_obj: int) -> Array:
 
 
 def dtlz7(n_obj: int) -> Array:
-    """Each other objective adds a term of its own to the last, so any mix of optimal terms is."""
+    """Each other objective adds a term of its own to the last, so optimal values mix freely."""
     x = shapes.fine_steps()
     f, gain = shapes.curve(x, -x * (1 + np.sin(3 * np.pi * x))).T
     if n_obj == 2:
@@ -100,7 +100,7 @@ def _halvings(n_obj: int) -> Array:
 
 
 def _wfg_scales(n_obj: int) -> Array:
-    return 2.0 * np.arange(1, n_obj + 1)
+    return 2.0 * np.arange(1, n_obj + 1, dtype=np.float64)
 
 
 def _convex_under(last: Array, n_obj: int) -> Array:

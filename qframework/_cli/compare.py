@@ -2,7 +2,7 @@
 
 import argparse
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import qframework as qf
@@ -35,11 +35,18 @@ def add_parser(subparsers: Any) -> None:
         "--suite", "--problems", action="append", metavar="A,B",
         help="suites, problems such as pymoo:mw1, file.py:name or module:name (default: classic)",
     )  # fmt: skip
-    add("--dim", type=_whole, metavar="D", help="variables of the scalable problems")
-    add("--runs", type=_whole, default=15, metavar="N", help="per method and problem (default: 15)")
     add(
-        "--max-evals", type=_whole, metavar="N",
-        help="per run (default: the problem's own, or 10,000 per variable)",
+        "--dim", type=_sizes, metavar="D", help="variables of the scalable problems, as 10 or 10,20"
+    )
+    add("--runs", type=_whole, default=15, metavar="N", help="per method and problem (default: 15)")
+    budget = parser.add_mutually_exclusive_group().add_argument
+    budget(
+        "--max-evals", type=_or_per_variable(_whole), metavar="N",
+        help="per run, or as 1000D per variable (default: the problem's own, or 10000D)",
+    )  # fmt: skip
+    budget(
+        "--max-cpu", type=_or_per_variable(float), metavar="SECONDS",
+        help="CPU time per run, or as 0.5D per variable",
     )  # fmt: skip
     add("--seed", type=_whole, default=1, metavar="N", help="of the whole study (default: 1)")
     add("--out", metavar="DIR", help="for the runs, tables and report; the same again resumes")
@@ -67,6 +74,7 @@ def run(arguments: argparse.Namespace) -> int:
             ",".join(arguments.suite or ["classic"]),
             runs=arguments.runs,
             max_evals=arguments.max_evals,
+            max_cpu=arguments.max_cpu,
             seed=arguments.seed,
             workers=workers,
             out=arguments.out,
@@ -96,6 +104,17 @@ def _whole(text: str) -> int:
         if float(text).is_integer():
             return int(float(text))
     raise argparse.ArgumentTypeError(f"{text!r} is not a whole number")
+
+
+def _sizes(text: str) -> list[int]:
+    return [_whole(part) for part in text.split(",")]
+
+
+def _or_per_variable(read_number: Callable[[str], float]) -> Callable[[str], float | str]:
+    def number(text: str) -> float | str:  # argparse's messages use this name
+        return text if text.endswith(("D", "d")) else read_number(text)
+
+    return number
 
 
 @contextlib.contextmanager

@@ -8,11 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from qframework._study import statistics
+from qframework._study.budgets import shares
 from qframework._study.folder import Manifest
 from qframework._study.outcomes import Contest, contests
 from qframework._study.statistics import ALPHA
 from qframework._study.sweeps import find_sweeps
-from qframework._study.trial import Trial, shares
+from qframework._study.trial import Trial
 from qframework._types import Array, Job
 
 #: Below this the χ² distribution is a poor guide to Friedman's statistic.

@@ -1,15 +1,18 @@
 """A problem of a comparison, with its instances and its budget."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 
 from qframework._interfaces.objective import Objective
 from qframework._interfaces.problem import Problem, ProblemFactory
 from qframework._interfaces.settings import plain
+from qframework._limits import check_evaluations
 from qframework._loop.plan import make_plan
 from qframework._plugins.lookup import get_problem
+from qframework._plugins.registry import registry
+from qframework._study.budgets import for_size
 from qframework._study.methods import Method
 from qframework._types import Job, Vectorized
 from qframework.fronts import spread_out
@@ -22,10 +25,14 @@ class Request:
     """What the caller said about all the problems."""
 
     dim: int | None = None
-    max_evals: int | None = None
+    #: A number, or text such as "1000D".
+    max_evals: int | str | None = None
+    max_cpu: float | str | None = None
     shift: bool = True
     bounds: Any = None
     vectorized: Vectorized = False
+    #: All the sizes of a study that has several. `dim` is one of them.
+    dims: tuple[int, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -43,6 +50,12 @@ class Case:
     plain_function: bool = False
     #: The ``file.py:name`` or ``module:name`` that gives this problem under this label.
     origin: str | None = None
+    #: The label without its size, which only a study of several sizes adds.
+    family: str = ""
+    #: Whether a front is scored on all the points of a run, or on those that the method returned.
+    scored: Literal["evaluated", "returned"] = "evaluated"
+    #: Set where a folder's runs were scored before the problem's true front was known.
+    ignores_front: bool = False
 
     @property
     def name(self) -> str | None:
@@ -58,8 +71,26 @@ class Case:
     def instance(self, run: int) -> int:
         return run if self.shifted else 0
 
-    def budget(self, problem: Problem) -> int:
-        return self.request.max_evals or problem.max_evals or 10_000 * problem.dim
+    def max_evals(self, problem: Problem) -> int | None:
+        """None if the budget is CPU time."""
+        if self.request.max_cpu is not None:
+            return None
+        return int(for_size(self.request.max_evals or problem.max_evals or "10000D", problem.dim))
+
+    def max_cpu(self, problem: Problem) -> float | None:
+        given = self.request.max_cpu
+        return None if given is None else for_size(given, problem.dim)
+
+    def as_held(self, problems: dict[str, Any]) -> "Case":
+        """Under the label and the rules that a folder with these problems already has for it."""
+        dim = self.problem(self.instance(1)).dim
+        for label, entry in problems.items():
+            if entry["family"] == self.family and entry["definition"]["dim"] == dim:
+                unknown = (
+                    self.job == "pareto" and entry["scored"] == "returned" and not entry["front"]
+                )
+                return replace(self, label=label, scored=entry["scored"], ignores_front=unknown)
+        return self
 
     def n_obj(self, problem: Problem) -> int | None:
         """None if only a plain function's first values will show it."""
@@ -76,6 +107,9 @@ class Case:
         """Refuse, before any run, a method that cannot take this problem."""
         assert self.job is not None
         problem = self.problem(self.instance(1))
+        if any(registry().is_endless(method.algorithm) for method in methods):
+            remedy = "Lower it: 10,000 per variable is usual."
+            check_evaluations(self.max_evals(problem) or 0, remedy)
         for method in methods:
             try:
                 make_plan(
@@ -86,25 +120,22 @@ class Case:
                 raise ValueError(cause) from None
 
     def has_unshifted_form(self) -> bool:
-        if not self.shifted:
-            return False
-        published, moved = self.problem(0), self.problem(1)
-        if published.optima is not None and moved.optima is not None:
-            return not np.array_equal(published.optima, moved.optima)
-        space = published._space
-        point = space.expand(space.round(space.lower + 0.37 * (space.upper - space.lower)))
-        return not np.array_equal(published(point), moved(point))
+        return self.shifted and _differ(self.problem(0), self.problem(1))
+
+    def moves(self) -> bool:
+        """Whether its runs get problems that differ. A factory may ignore the instance."""
+        return self.shifted and _differ(self.problem(1), self.problem(2))
 
     def describe(self) -> dict[str, Any]:
         """The `definition` must stay the same while a study grows. The rest is for reports."""
         problem = self.problem(self.instance(1))
-        front = problem.front
+        front = None if self.ignores_front else problem.front
         if front is not None and len(front) > _FRONT_POINTS_DRAWN:
             front = np.asarray(front)[spread_out(np.asarray(front), _FRONT_POINTS_DRAWN)]
         definition = {
             "dim": problem.dim,
             "n_obj": self.n_obj(problem),
-            "max_evals": self.budget(problem),
+            "max_evals": self.max_evals(problem),
             "shifted": self.shifted,
             "bounds": np.column_stack([problem.lower, problem.upper]),
             "integers": np.flatnonzero(problem._space.integer),
@@ -115,5 +146,29 @@ class Case:
             "front": front is not None,
         }
         asked = {key: getattr(self.request, key) for key in ("dim", "max_evals", "shift")}
+        if self.request.dims:
+            asked["dims"] = self.request.dims
+        if self.request.max_cpu is not None:
+            asked["max_cpu"], definition["max_cpu"] = self.request.max_cpu, self.max_cpu(problem)
         origin = {"name": self.name, "suite": self.suite, "origin": self.origin, "asked": asked}
-        return plain({**origin, "definition": definition, "front": front})
+        facts = {"family": self.family, "moves": self.moves(), "scored": self.scored}
+        return plain({**origin, **facts, "definition": definition, "front": front})
+
+
+def _differ(one: Problem, other: Problem) -> bool:
+    """Whether two instances are seen to differ, by their optima or else at one point."""
+    if one.optima is not None and other.optima is not None:
+        return not np.array_equal(one.optima, other.optima)
+    if one.dim != other.dim:
+        return True
+    space = one._space
+    if not space.bounded:
+        return False
+    shares = np.random.default_rng(0).uniform(0.2, 0.8, (1, space.dim))
+    point = space.expand(space.round(space.lower + shares * (space.upper - space.lower)))
+    try:
+        first, again, theirs = one(point), one(point), other(point)
+    except Exception:  # the runs will record it
+        return False
+    is_noisy = not np.array_equal(first, again, equal_nan=True)
+    return not is_noisy and not np.array_equal(first, theirs, equal_nan=True)

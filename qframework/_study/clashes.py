@@ -31,6 +31,10 @@ def merged(held: Manifest, asked: Manifest, finished: list[Trial], path: Path) -
             label: old[label] if label in used or label not in new else new[label]
             for label in order
         }
+    for label, entry in asked["problems"].items():
+        manifest["problems"][label]["moves"] = entry["moves"]
+        if "dims" in entry["asked"]:  # the study has grown to several sizes
+            manifest["problems"][label]["asked"] = entry["asked"]
     return manifest
 
 

@@ -8,15 +8,17 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from pathlib import Path
 
+from qframework._interfaces.peers import import_peer
 from qframework._interfaces.problem import Suite
 from qframework._journal.recheck import read_recheck
-from qframework._limits import check_evaluations, check_runs, check_variables
+from qframework._limits import check_runs
 from qframework._loop.plan import real_number, whole_number
 from qframework._plugins.lookup import MethodLike, ProblemLike
 from qframework._plugins.registry import registry
+from qframework._study.budgets import read_dims, read_max_cpu, read_max_evals
 from qframework._study.cases import Case, Request
 from qframework._study.clashes import merged
-from qframework._study.folder import Manifest, new_manifest, open_folder
+from qframework._study.folder import Manifest, held_problems, new_manifest, open_folder
 from qframework._study.methods import Method, find_control, read_methods
 from qframework._study.problems import read_problems, settle_job
 from qframework._study.recheck import check_problems
@@ -31,13 +33,14 @@ def compare(
     problems: ProblemLike | Suite | Callable[..., object] | Iterable[object] = "classic",
     *,
     runs: int = 15,
-    max_evals: int | None = None,
+    max_evals: int | str | None = None,
+    max_cpu: float | str | None = None,
     seed: int = 1,
     workers: int | Executor | DaskClient | None = None,
     out: str | os.PathLike[str] | None = None,
     control: str | None = None,
     recheck: bool | int = True,
-    dim: int | None = None,
+    dim: int | Iterable[int] | None = None,
     shift: bool = True,
     bias: bool = False,
     precision: float = 1e-8,
@@ -59,10 +62,14 @@ def compare(
         ``(dim, instance)`` that make a Problem: a list, or a dict by label.
     runs : int, default 15
         For each method and problem.
-    max_evals : int, optional
-        For each run. Without it, the problem's own budget, or else 10,000 per variable.
+    max_evals : int or str, optional
+        For each run. ``"1000D"`` means 1,000 for each variable. Without it, the problem's own
+        budget, or else 10,000 per variable.
+    max_cpu : float or str, optional
+        In place of `max_evals`: the CPU seconds of each run, for the method and the objective
+        together. ``"0.5D"`` means half a second for each variable.
     seed : int, default 1
-        Each run's seed follows from it, the problem's label and the run's number.
+        Each run's seed follows from it, the problem's name and the run's number.
     workers : int, Executor or Dask Client, optional
         Where the runs are made. A number means processes, and -1 one for each core.
     out : str or path, optional
@@ -74,8 +81,9 @@ def compare(
     recheck : bool or int, default True
         Before adding to a folder, evaluate each problem's best and worst recorded point again, and
         refuse a problem that has changed. False for none, or a number of points.
-    dim : int, optional
-        The size of the problems that are given by name.
+    dim : int or list of int, optional
+        The size of the problems that are given by name. With several, each problem that can change
+        its size is entered once for each.
     shift : bool, default True
         Whether each run moves their optimum.
     bias : bool, default False
@@ -107,19 +115,27 @@ def compare(
         raise ValueError(f"precision must be a positive number such as 1e-8, not {precision!r}.")
     if out is not None and not os.fspath(out):
         raise ValueError("out is empty. Give a folder, or leave it out.")
+    if max_evals is not None and max_cpu is not None:
+        raise ValueError("A study has one kind of budget. Give max_evals or max_cpu, not both.")
+    dims = read_dims(dim)
     request = Request(
-        None if dim is None else whole_number("dim", dim),
-        None if max_evals is None else whole_number("max_evals", max_evals),
-        bool(shift), bounds, vectorized,
-    )  # fmt: skip
-    check_variables(request.dim or 0, "dim")
+        dim=dims[0] if dims else None,
+        dims=dims if len(dims) > 1 else (),
+        max_evals=read_max_evals(max_evals),
+        max_cpu=read_max_cpu(max_cpu),
+        shift=bool(shift),
+        bounds=bounds,
+        vectorized=vectorized,
+    )
     rechecked = read_recheck(recheck)
     entrants = read_methods(methods)
-    if any(registry().is_endless(entrant.algorithm) for entrant in entrants):
-        check_evaluations(request.max_evals or 0, "Lower it: 10,000 per variable is usual.")
+    _check_installed(entrants)
     check_runs(runs, len(entrants), 1)  # before any problem is built
     cases = settle_job(read_problems(problems, request), [m.algorithm for m in entrants], job)
     check_runs(runs, len(entrants), len(cases))
+    path = None if out is None else Path(out).expanduser()
+    if path is not None and (held := held_problems(path)):
+        cases = [case.as_held(held) for case in cases]
     for case in cases:
         case.check(entrants)
     tasks = _tasks(entrants, cases, runs, seed, _for_bias(cases) if bias else set())
@@ -131,13 +147,12 @@ def compare(
         methods={method.label: method.describe() for method in entrants},
         problems={case.label: case.describe() for case in cases},
     )
-    if out is None:
+    if path is None:
         _name_control(manifest, control)
         trials: dict[Key, Trial] = {}
         _run_missing(tasks, trials, runner, lambda trial: None, progress)
         return Study._of(manifest, trials, None)
 
-    path = Path(out).expanduser()
     with open_folder(path) as folder:
         if folder.manifest is not None:
             finished = [trial for trial in folder.trials.values() if trial.status != "failed"]
@@ -154,6 +169,14 @@ def compare(
         study = Study._of(manifest, folder.trials, path)
         study.write(path)
     return study
+
+
+def _check_installed(methods: list[Method]) -> None:
+    """Say now that a peer's library is missing, and not in each of its runs."""
+    for method in methods:
+        library = method.algorithm.capabilities.library
+        if library and registry().is_built_in(method.algorithm):
+            import_peer(library)
 
 
 def _name_control(manifest: Manifest, control: str | None) -> None:
@@ -180,7 +203,7 @@ def _tasks(
         Task(
             Key(method.label, case.label, run, unshifted),
             0 if unshifted else case.instance(run),
-            run_seed(seed, case.label, run),
+            run_seed(seed, case.family, run),
         )
         for run in range(1, runs + 1)
         for case in cases

@@ -15,10 +15,11 @@ from typing import Any
 from qframework._journal import disk
 from qframework._journal.lock import WriterLock
 from qframework._messages import warn
+from qframework._study.migration import upgraded_manifest, upgraded_trial
 from qframework._study.trial import Key, Trial
 from qframework._types import JOBS
 
-FORMAT = 1
+FORMAT = 2
 _KIND = "qframework study"
 _MANIFEST, _RUNS = "study.json", "runs.jsonl"
 _PARTIAL = ".partial"
@@ -41,6 +42,11 @@ def read_study(path: Path) -> tuple[Manifest, dict[Key, Trial]]:
     lines = (path / _RUNS).read_bytes() if (path / _RUNS).is_file() else b""
     manifest = _read_manifest(path)
     return manifest, _read_runs(path, manifest, lines)[0]
+
+
+def held_problems(path: Path) -> dict[str, Any]:
+    """The problems of the study in this folder, if there is one."""
+    return _read_manifest(path)["problems"] if (path / _MANIFEST).is_file() else {}
 
 
 class Folder:
@@ -173,19 +179,20 @@ def _read_manifest(path: Path) -> Manifest:
         raise _damaged(path, f"{_MANIFEST} lacks some of its entries. Restore it")
     if not (path / _RUNS).is_file():
         raise _damaged(path, f"{_RUNS} is missing. Restore it")
-    return manifest
+    return upgraded_manifest(manifest) if manifest["format"] == 1 else manifest
 
 
 def _is_complete(manifest: Manifest) -> bool:
     try:
         return (
-            manifest["format"] == FORMAT
+            manifest["format"] in (1, FORMAT)
             and manifest["job"] in JOBS
             and isinstance(manifest["seed"], int)
             and manifest["precision"] > 0
             and all({"spec", "settings", "code"} <= m.keys() for m in manifest["methods"].values())
             and all(
                 {"name", "suite", "asked", "front"} <= p.keys()
+                and (manifest["format"] == 1 or {"family", "scored", "moves"} <= p.keys())
                 and p["definition"].keys() >= _DEFINED
                 for p in manifest["problems"].values()
             )
@@ -224,6 +231,6 @@ def _read_runs(path: Path, manifest: Manifest, log: bytes) -> tuple[dict[Key, Tr
         if trial.method not in manifest["methods"] or trial.problem not in manifest["problems"]:
             cause = f"line {number} of {_RUNS} is a run that {_MANIFEST} does not list"
             raise _damaged(path, f"{cause}. Delete that line")
-        trials[trial.key] = trial
+        trials[trial.key] = upgraded_trial(trial)
         whole_lines.append(line + "\n")
     return trials, "".join(whole_lines)

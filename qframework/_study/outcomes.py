@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from qframework._study import statistics
+from qframework._study.budgets import checkpoints
 from qframework._study.folder import Manifest
 from qframework._study.scores import SCORES, Front, Optima, pooled_front, pooled_optima
-from qframework._study.trial import Trial, checkpoints
+from qframework._study.trial import Key, Trial
 from qframework._types import Array, Job
 
 #: The IGD+ at which a front of two objectives, and one of more, counts as a success.
@@ -47,7 +48,11 @@ class Contest:
         self.job: Job = manifest["job"]
         self.definition: dict[str, Any] = self.entry["definition"]
         self.bounds = np.array(self.definition["bounds"], float)
-        self.checkpoints = checkpoints(self.job, self.definition["max_evals"])
+        max_cpu = self.definition.get("max_cpu")
+        #: What the checkpoints count. The last of them is the budget.
+        self.unit = "evaluations" if max_cpu is None else "CPU seconds"
+        self.checkpoints = checkpoints(self.job, self.definition["max_evals"], max_cpu)
+        self._front_measures: dict[Key, dict[str, Any]] = {}
         answer = {"minimize": "optimum", "find_optima": "optima", "pareto": "front"}[self.job]
         self.known = self.definition[answer] is not None and self.definition[answer] is not False
         answered = [trial for trial in trials if trial.status == "ok"]
@@ -75,20 +80,25 @@ class Contest:
         """A loss in the terms of the measure."""
         return 1 - loss if self.job == "find_optima" else loss + self.offset
 
-    @property
-    def has_hypervolume(self) -> bool:
-        trials = (trial for sample in self.samples.values() for trial in sample.trials)
-        return any(self.hypervolume(trial) is not None for trial in trials)
+    def front_measure(self, trial: Trial, name: str) -> float | None:
+        """A run's "igd", "hypervolume" or "igd_plus_returned", by the true or the pooled front.
 
-    def hypervolume(self, trial: Trial) -> float | None:
-        """The share of the true or the pooled front's. None if the run has no such measure."""
+        None if the run has no such measure.
+        """
         if self.job != "pareto" or trial.status != "ok":
             return None
-        measures = trial.measures
-        if self.pooled is not None:
+        measures = trial.measures if self.pooled is None else self._pooled_measures(trial)
+        return float(measures[name]) if name in measures else None
+
+    def _pooled_measures(self, trial: Trial) -> dict[str, Any]:
+        assert self.pooled is not None
+        if trial.key not in self._front_measures:
             F = np.array(trial.answer["F"], float)
-            measures = self.pooled.details(F, F)
-        return float(measures["hypervolume"]) if "hypervolume" in measures else None
+            measures = self._front_measures[trial.key] = self.pooled.details(F, F)
+            if "returned" in trial.answer:
+                F = np.array(trial.answer["returned"], float)
+                measures["igd_plus_returned"] = self.pooled.score(F, F)
+        return self._front_measures[trial.key]
 
     def targets(self) -> Array:
         if self.job == "find_optima":
@@ -107,14 +117,19 @@ class Contest:
         return (best[:, :, None] <= self.targets()).mean(axis=(0, 2))
 
     def expected_runtime(self, method: str) -> float:
-        """Evaluations spent in all runs until each reached the goal, per run that did."""
+        """The budget spent in all runs until each reached the goal, per run that did."""
         sample = self.samples[method]
         there = sample.curves <= (self.goal or 0)
         budget = self.checkpoints[-1]
-        spent = np.array([trial.nfev or budget for trial in sample.trials])
+        spent = np.array([self._spent(trial) or budget for trial in sample.trials], float)
         success = there[:, -1]
         spent[success] = np.minimum(spent, self.checkpoints[there.argmax(axis=1)])[success]
         return spent.sum() / success.sum() if success.any() else np.inf
+
+    def _spent(self, trial: Trial) -> float:
+        if self.unit == "evaluations":
+            return trial.nfev
+        return trial.timing.get("method_cpu", 0) + trial.timing.get("objective_cpu", 0)
 
     def _pool(self, trials: list[Trial]) -> Front | Optima | None:
         answers = [trial.answer for trial in trials if trial.answer.get("F")]

@@ -1,5 +1,6 @@
 """The problems of a comparison, from each form in which they may be given."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
@@ -19,11 +20,28 @@ from qframework._types import JOBS, Job
 
 
 def read_problems(problems: Any, request: Request) -> list[Case]:
+    """Size by size, if there are several. A problem of fixed size is entered once."""
+    if not request.dims:
+        return _read_at_one_size(problems, request)
+    if isinstance(problems, Iterator):
+        problems = list(problems)
+    by_size: dict[tuple[str, int], Case] = {}
+    for dim in request.dims:
+        for case in _read_at_one_size(problems, replace(request, dim=dim)):
+            by_size.setdefault((case.family, case.problem(case.instance(1)).dim), case)
+    sizes = Counter(family for family, _ in by_size)
+    return [
+        replace(case, label=f"{family} {dim}D") if sizes[family] > 1 else case
+        for (family, dim), case in by_size.items()
+    ]
+
+
+def _read_at_one_size(problems: Any, request: Request) -> list[Case]:
     cases: dict[str, Case] = {}
     for case in _read_all(problems, request):
         if case.name is None or case.label not in cases:  # suites may overlap
             label = numbered(case.label, cases)
-            cases[label] = replace(case, label=label)
+            cases[label] = replace(case, label=label, family=label)
     if not cases:
         raise ValueError("There is no problem to compare on. Give a suite or a problem.")
     _check_used(request, list(cases.values()))

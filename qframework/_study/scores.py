@@ -1,5 +1,6 @@
 """How good a set of optima or a front is, against a reference."""
 
+import functools
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,8 +18,11 @@ SCORES: dict[Job, str] = {"minimize": "error", "find_optima": "peak_ratio", "par
 _ACCURACIES = np.array([1e-1, 1e-2, 1e-3, 1e-4, 1e-5])
 #: Pictures show an optimum as found at this accuracy.
 DRAWN_ACCURACY = 1e-3
-# Beyond this the exact hypervolume of a reference front takes longer than the runs.
-_MOST_OBJECTIVES_FOR_VOLUME = 4
+#: Beyond this the exact hypervolume of a reference front takes longer than the runs.
+MOST_OBJECTIVES_FOR_EXACT_VOLUME = 4
+# moocore's limit.
+_MOST_OBJECTIVES_FOR_VOLUME = 31
+_VOLUME_SAMPLES = 2**14
 _MOST_POOLED_POINTS = 2000
 
 
@@ -29,19 +33,30 @@ class Front:
         span = np.ptp(points, axis=0)
         self.ideal, self.span = points.min(axis=0), np.where(span > 0, span, 1)
         self.points, self.scaled = points, (points - self.ideal) / self.span
-        self._volume: float | None = None
 
     def score(self, X: Array, F: Array) -> float:
         return indicators.igd_plus((F - self.ideal) / self.span, self.scaled) if len(F) else np.inf
 
     def details(self, X: Array, F: Array) -> dict[str, Any]:
-        if not len(F) or F.shape[1] > _MOST_OBJECTIVES_FOR_VOLUME:
+        """The measures that a study gives beside IGD+."""
+        if not len(F):
             return {}
-        self._volume = self._volume or indicators.hypervolume(self.scaled, 1.1)
-        volume = indicators.hypervolume(
-            (F[np.isfinite(F).all(axis=1)] - self.ideal) / self.span, 1.1
-        )
-        return {"hypervolume": volume / self._volume}
+        scaled = (F[np.isfinite(F).all(axis=1)] - self.ideal) / self.span
+        measures = {"igd": indicators.igd(scaled, self.scaled)}
+        if F.shape[1] <= _MOST_OBJECTIVES_FOR_VOLUME:
+            whole = _volume_of_reference(self.scaled.tobytes(), F.shape[1])
+            measures["hypervolume"] = _volume(scaled) / whole
+        return measures
+
+
+def _volume(F: Array) -> float:
+    exact = F.shape[1] <= MOST_OBJECTIVES_FOR_EXACT_VOLUME
+    return indicators.hypervolume(F, 1.1, samples=None if exact else _VOLUME_SAMPLES)
+
+
+@functools.lru_cache(maxsize=64)
+def _volume_of_reference(points: bytes, n_obj: int) -> float:
+    return _volume(np.frombuffer(points).reshape(-1, n_obj))
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import hashlib
 import json
 import time
 import traceback
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -16,13 +17,19 @@ from qframework._interfaces.settings import plain
 from qframework._interfaces.values import Values, concatenate, pack
 from qframework._loop.plan import CONSTRAINT_TOL
 from qframework._optimizer import Optimizer
+from qframework._study.budgets import checkpoints
 from qframework._study.cases import Case
+from qframework._study.front_archive import FrontArchive
 from qframework._study.recorded import Series, thinned
 from qframework._study.scores import SCORES, known_reference
-from qframework._types import Array, Indices, Job
+from qframework._types import Array
 
 # A run's first points, among which its worst is kept for later checks.
 _PROBED = 100
+# Under a budget of CPU time, a pilot run of this share shows how many evaluations it affords.
+_PILOT_SHARE = 0.1
+# A max_time that is never reached. It lets a run go on past the evaluations that it planned for.
+_NEVER = 1e9
 
 
 class Key(NamedTuple):
@@ -82,15 +89,6 @@ def run_seed(study_seed: int, problem: str, run: int) -> int:
     return int.from_bytes(digest[:6], "big")
 
 
-def shares(job: Job) -> Array:
-    """The shares of the budget at which progress is noted. A set costs more to score."""
-    return np.logspace(-3, 0, 91) if job == "minimize" else np.logspace(-2, 0, 11)
-
-
-def checkpoints(job: Job, budget: int) -> Indices:
-    return np.maximum(np.rint(shares(job) * budget), 1).astype(np.intp)
-
-
 def run_trial(task: Task, algorithm: Algorithm, case: Case) -> Trial:
     """Whatever goes wrong in the method or the objective is recorded, not raised."""
     try:
@@ -117,28 +115,41 @@ def _recorded(optimizer: Optimizer) -> dict[str, Series]:
     return {name: thinned(record.series_nfev[name], own) for name, own in record.series.items()}
 
 
+class _PlanningOptimizer(Optimizer):
+    def __init__(self, planned_evals: int | None, *arguments: Any, **keywords: Any) -> None:
+        self._planned_evals = planned_evals
+        super().__init__(*arguments, **keywords)
+
+
 class _Runner:
     def __init__(self, task: Task, algorithm: Algorithm, case: Case) -> None:
         assert case.job is not None
-        self.task, self.algorithm, self.job = task, algorithm, case.job
+        self.task, self.algorithm, self.case, self.job = task, algorithm, case, case.job
         self.problem = case.problem(task.instance)
-        self.objective, self.budget = case.objective(self.problem), case.budget(self.problem)
-        self.checkpoints = np.unique(checkpoints(self.job, self.budget))
+        self.objective = case.objective(self.problem)
+        self.max_evals, self.max_cpu = case.max_evals(self.problem), case.max_cpu(self.problem)
+        self.checkpoints = np.unique(checkpoints(self.job, self.max_evals, self.max_cpu))
+        scores_all = self.job == "pareto" and case.scored == "evaluated"
+        self.archive = FrontArchive() if scores_all else None
         self.probe: dict[str, Any] = {}
-        self.objective_cpu = self.scoring_cpu = 0.0
-        #: At checkpoints: the evaluations, and the answer so far.
-        self.snapshots: list[tuple[int, Array, Array]] = []
+        self.nfev = 0
+        #: The evaluations or the CPU seconds that the points told so far have taken.
+        self.spent: float = 0
+        self.started_cpu = self.objective_cpu = self.scoring_cpu = 0.0
+        #: At checkpoints, the set so far.
+        self.snapshots: list[tuple[float, Array, Array]] = []
+        #: At checkpoints of CPU time, the evaluations so far.
+        self.nfev_by: dict[float, int] = {}
 
     def finish(self) -> Trial:
-        started, cpu = time.perf_counter(), time.thread_time()
-        space = self.problem if self.objective.n_obj else self.problem.bounds
-        with Optimizer(
-            self.algorithm, space, job=self.job, max_evals=self.budget, seed=self.task.seed,
-            constraint_tol=CONSTRAINT_TOL,  # so that no method sets its own
-        ) as optimizer:  # fmt: skip
+        planned = None
+        if self.max_cpu is not None:
+            planned = _Runner(self.task, self.algorithm, self.case).affordable_evals(self.max_cpu)
+        started, self.started_cpu = time.perf_counter(), time.thread_time()
+        with self._optimizer(planned) as optimizer:
             self._drive(optimizer)
         timing = {
-            "method_cpu": time.thread_time() - cpu - self.objective_cpu - self.scoring_cpu,
+            "method_cpu": self._cpu() - self.objective_cpu,
             "objective_cpu": self.objective_cpu,
             "seconds": time.perf_counter() - started,
         }
@@ -154,28 +165,77 @@ class _Runner:
             versions=result.versions, probe=self.probe, recorded=_recorded(optimizer), **outcome,
         )  # fmt: skip
 
+    def affordable_evals(self, seconds: float) -> int:
+        """From a pilot run, so that a method with a schedule can fit it to the time."""
+        with self._optimizer(None) as optimizer:
+            if not optimizer.done:  # the first batch pays for imports, so it is not timed
+                self._tell(optimizer, *self._evaluate(self._numbers(optimizer.ask())))
+            started, first = time.thread_time(), self.nfev
+            while not optimizer.done and time.thread_time() - started < _PILOT_SHARE * seconds:
+                self._tell(optimizer, *self._evaluate(self._numbers(optimizer.ask())))
+            taken = max(time.thread_time() - started, 1e-6)
+        return max(round((self.nfev - first) * seconds / taken), self.nfev, 1)
+
+    def _optimizer(self, planned_evals: int | None) -> Optimizer:
+        space = self.problem if self.objective.n_obj else self.problem.bounds
+        return _PlanningOptimizer(
+            planned_evals, self.algorithm, space, job=self.job, seed=self.task.seed,
+            max_evals=self.max_evals, max_time=None if self.max_cpu is None else _NEVER,
+            constraint_tol=CONSTRAINT_TOL,  # so that no method sets its own
+        )  # fmt: skip
+
+    def _cpu(self) -> float:
+        """The seconds of the method and the objective so far."""
+        return time.thread_time() - self.started_cpu - self.scoring_cpu
+
     def _drive(self, optimizer: Optimizer) -> None:
-        due = [] if self.job == "minimize" else self.checkpoints[-2::-1].tolist()
-        # Where a point has several values, one that fails may return a bare NaN.
-        whole, nfev = self.objective.vectorized or self.objective.simple, 0
+        if self.archive is not None:
+            optimizer._loop.listeners.append(self.archive)
+        due = self.checkpoints[-2::-1].tolist()
         while not optimizer.done:
             X = self._numbers(optimizer.ask())
-            nfev += len(X)
-            if due and nfev > due[-1]:
-                before = time.thread_time()
-                self.snapshots.append((due[-1], *self._answer(optimizer.result())))
-                due = [checkpoint for checkpoint in due if checkpoint >= nfev]
-                self.scoring_cpu += time.thread_time() - before
-            before = time.thread_time()
-            parts = [X] if whole else list(X[:, None])
-            outcomes = [self.objective(part) for part in parts]
-            self.objective_cpu += time.thread_time() - before
-            if nfev - len(X) < _PROBED:
-                self._probe_worst(parts, outcomes)
-            if len({values.F.shape[1:] for values in outcomes}) == 1:
-                parts, outcomes = [X], [concatenate(outcomes)]
-            for part, (F, G, H, _) in zip(parts, outcomes, strict=True):
-                optimizer.tell(part, F, G, H)
+            parts, outcomes = self._evaluate(X)
+            spent = self.nfev + len(X) if self.max_cpu is None else self._cpu()
+            if due and spent > due[-1]:
+                self._note_progress(optimizer, due[-1])
+                due = [checkpoint for checkpoint in due if checkpoint >= spent]
+            # A late batch does not count, unless the run would then have no point at all.
+            if self.max_cpu is not None and spent > self.max_cpu and self.nfev:
+                optimizer._loop.end("time")
+                return
+            self._tell(optimizer, parts, outcomes)
+            self.spent = min(spent, self.checkpoints[-1])
+
+    def _evaluate(self, X: Array) -> tuple[list[Array], list[Values]]:
+        # Where a point has several values, one that fails may return a bare NaN.
+        whole = self.objective.vectorized or self.objective.simple
+        before = time.thread_time()
+        parts = [X] if whole else list(X[:, None])
+        outcomes = [self.objective(part) for part in parts]
+        self.objective_cpu += time.thread_time() - before
+        if self.nfev < _PROBED:
+            self._probe_worst(parts, outcomes)
+        if len({values.F.shape[1:] for values in outcomes}) == 1:
+            return [X], [concatenate(outcomes)]
+        return parts, outcomes
+
+    def _tell(self, optimizer: Optimizer, parts: list[Array], outcomes: list[Values]) -> None:
+        for part, values in zip(parts, outcomes, strict=True):
+            optimizer.tell(part, values.F, values.G, values.H)
+            self.nfev += len(part)
+
+    def _note_progress(self, optimizer: Optimizer, checkpoint: float) -> None:
+        before = time.thread_time()
+        if self.job == "minimize":
+            self.nfev_by[checkpoint] = self.nfev
+        else:
+            self.snapshots.append((checkpoint, *self._scored_set(optimizer.result)))
+        self.scoring_cpu += time.thread_time() - before
+
+    def _scored_set(self, result: Callable[[], Result]) -> tuple[Array, Array]:
+        if self.archive is None:
+            return self._answer(result())
+        return np.empty((0, self.problem.dim)), self.archive.best()
 
     def _probe_worst(self, parts: list[Array], outcomes: list[Values]) -> None:
         """Keep a point far from the optimum, where a changed penalty or cap would show."""
@@ -210,31 +270,42 @@ class _Runner:
         count = len(result.F) if feasible else 0
         return self._numbers(result.X)[:count], result.F[:count]
 
+    def _last_checkpoint(self) -> Any:
+        """The end of the run is dated to the next checkpoint, as its progress is."""
+        return self.checkpoints[np.searchsorted(self.checkpoints, self.spent)].item()
+
     def _best_point(self, result: Result) -> dict[str, Any]:
         measures, optimum = {"fun": result.fun}, self.problem.optimum
-        if optimum is not None:
+        if optimum is not None and result.status != 2:
             measures["error"] = result.fun - optimum
-        latest = np.searchsorted(result.history.nfev, self.checkpoints, side="right") - 1
+        dates = nfev = self.checkpoints
+        if self.max_cpu is not None:
+            noted = self.nfev_by | {self._last_checkpoint(): result.nfev}
+            dates, nfev = np.array(sorted(noted.items())).T
+        latest = np.searchsorted(result.history.nfev, nfev, side="right") - 1
         changed = np.diff(latest, prepend=-1) > 0
         scores = result.history.fun[latest[changed]] - (optimum or 0)
         return {
             "measures": measures,
             "answer": {"x": self._numbers([result.x])[0]},
-            "curve": list(zip(self.checkpoints[changed], scores, strict=True)),
+            "curve": list(zip(dates[changed], scores, strict=True)),
         }
 
     def _best_set(self, result: Result) -> dict[str, Any]:
-        job, (X, F) = self.job, self._answer(result)
-        # The last answer is dated to the next checkpoint, as the others are.
-        last = int(self.checkpoints[np.searchsorted(self.checkpoints, result.nfev)])
+        job, (X, F) = self.job, self._scored_set(lambda: result)
+        last = self._last_checkpoint()
         earlier = [snapshot for snapshot in self.snapshots if snapshot[0] < last]
         answer: dict[str, Any] = {"F": F} if job == "pareto" else {"X": X, "F": F}
         measures: dict[str, Any] = {"points": len(F)}
-        reference = known_reference(job, self.problem)
+        reference = None if self.case.ignores_front else known_reference(job, self.problem)
         if reference is None:  # the report scores them, against the best of all the runs
             answer["history"] = [(n, [] if job == "pareto" else x, f) for n, x, f in earlier]
+            if self.archive is not None:
+                answer["returned"] = self._answer(result)[1]
             return {"measures": measures, "answer": {**answer, "at": last}}
-        curve = [(nfev, reference.score(x, f)) for nfev, x, f in [*earlier, (last, X, F)]]
+        curve = [(spent, reference.score(x, f)) for spent, x, f in [*earlier, (last, X, F)]]
         measures[SCORES[job]] = curve[-1][1]
+        if self.archive is not None:
+            measures["igd_plus_returned"] = reference.score(*self._answer(result))
         (measures if job == "pareto" else answer).update(reference.details(X, F))
         return {"measures": measures, "answer": answer, "curve": curve}

@@ -172,7 +172,7 @@ def test_failed_runs_are_tried_again_and_bind_to_nothing(tmp_path):
 @pytest.mark.parametrize(
     ("name", "old", "new", "message"),
     [
-        ("study.json", '"format": 1', '"format": 2', "has format 2.*Upgrade"),
+        ("study.json", '"format": 2', '"format": 3', "has format 3.*Upgrade"),
         ("study.json", '"seed"', '"sown"', "damaged"),
         ("study.json", "{", "", "not JSON"),
         ("study.json", "qframework study", "survey", "another program's"),

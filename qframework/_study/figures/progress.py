@@ -9,12 +9,14 @@ from matplotlib.figure import Figure
 from qframework._plots.style import literal, method_style, tidy
 from qframework._study import statistics
 from qframework._study.analysis import Analysis
+from qframework._study.budgets import shares
 from qframework._study.figures.scales import as_recorded, measure_label, on_scale
 from qframework._study.outcomes import Contest
 from qframework._study.recorded import is_numeric, values_at
-from qframework._study.trial import shares
 from qframework._types import Array
 
+_TICKS = {"evaluations": "{x:,.0f}", "CPU seconds": "{x:g}"}
+_AXIS_LABELS = {"evaluations": "Evaluations", "CPU seconds": "CPU seconds"}
 _QUARTILES = [0.25, 0.5, 0.75]
 
 
@@ -25,7 +27,7 @@ def ecdf_figure(analysis: Analysis) -> Figure:
 
 
 def draw_ecdf(ax: Any, analysis: Analysis) -> None:
-    budgets = {contest.definition["max_evals"] for contest in analysis.shared}
+    budgets = {(contest.unit, contest.checkpoints[-1]) for contest in analysis.shared}
     alike = len(budgets) == 1
     x = analysis.shared[0].checkpoints if alike else shares(analysis.job)
     curves = {method: analysis.ecdf(method) for method in analysis.order}
@@ -38,8 +40,9 @@ def draw_ecdf(ax: Any, analysis: Analysis) -> None:
         lines.append(_draw_line(ax, x, curves[method], analysis.methods.index(method)))
         labels.append(literal(method))
     ax.legend(lines, labels, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False)
-    _evaluations_axis(ax, x, "{x:,.0f}" if alike else "{x:g}")
-    ax.set_xlabel("Evaluations" if alike else "Share of each problem's budget")
+    unit = analysis.shared[0].unit
+    _evaluations_axis(ax, x, _TICKS[unit] if alike else "{x:g}")
+    ax.set_xlabel(_AXIS_LABELS[unit] if alike else "Share of each problem's budget")
     ax.set_ylabel("Targets reached")
     ax.set_ylim(0, min(1.02, 1.1 * max(curve[-1] for curve in curves.values()) + 0.02))
     ax.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
@@ -56,9 +59,9 @@ def convergence_figure(contest: Contest, methods: list[str], alone: bool = False
     figure, ax = _panel(list(bands), alone)
     x = contest.checkpoints[shown]
     lines = _draw_bands(ax, x, on_scale(ax.yaxis, contest, bands), methods)
-    _evaluations_axis(ax, x, "{x:,.0f}")
+    _evaluations_axis(ax, x, _TICKS[contest.unit])
     if alone:
-        _explain(ax, lines, "Evaluations", measure_label(contest))
+        _explain(ax, lines, _AXIS_LABELS[contest.unit], measure_label(contest))
     return figure
 
 

@@ -12,9 +12,10 @@ from qframework._study.analysis import Analysis
 from qframework._study.control import rankings
 from qframework._study.figures import answers, boxes, progress, ranks, svg, sweeps
 from qframework._study.figures.scales import measure_label
+from qframework._study.outcomes import Contest
 from qframework._study.output.formats import legend, printable
 from qframework._study.output.reproduce import commands
-from qframework._study.output.tables import Cell, Table
+from qframework._study.output.tables import Cell, Table, units
 from qframework._study.output.verdict import count, verdict
 from qframework._study.scores import DRAWN_ACCURACY
 
@@ -23,8 +24,8 @@ _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 # The sections, by the part of their names before any hyphen.
 _ORDER = (
     "summary", "failures", "means", "posthoc", "differences", "sweeps", "ecdf", "results", "boxes",
-    "answers", "convergence", "recorded", "pairs", "effects", "success", "hypervolume", "bias",
-    "setup",
+    "answers", "convergence", "recorded", "pairs", "effects", "success", "igd", "hypervolume",
+    "returned", "bias", "setup",
 )  # fmt: skip
 _TARGETS = {
     "error": "51 errors from 100 down to the precision, evenly spaced on a log scale",
@@ -79,16 +80,25 @@ def _span(values: list[Any], unit: str) -> str:
 def _facts(analysis: Analysis) -> str:
     facts = [_JOBS[analysis.job]]
     if definitions := [contest.definition for contest in analysis.contests]:
-        shifted = sum(definition["shifted"] for definition in definitions)
         facts += [
             count(len(analysis.methods), "method"),
             count(len(definitions), "problem"),
             _span([definition["dim"] for definition in definitions], "variable"),
             _span(analysis.run_counts, "run"),
-            _span([definition["max_evals"] for definition in definitions], "evaluation") + " a run",
-            f"{shifted} shifted in each run" if shifted else "none shifted",
+            _budgets(analysis.contests) + " a run",
         ]
+        moves = [contest.entry["moves"] for contest in analysis.contests]
+        if None not in moves:
+            facts.append(f"{sum(moves)} shifted in each run" if any(moves) else "none shifted")
     return " · ".join(facts)
+
+
+def _budgets(contests: list[Contest]) -> str:
+    by_unit = defaultdict(list)
+    for contest in contests:
+        budget = contest.checkpoints[-1].item()
+        by_unit[contest.unit].append(round(budget) if budget % 1 == 0 else round(budget, 6))
+    return " or ".join(_span(budgets, unit.removesuffix("s")) for unit, budgets in by_unit.items())
 
 
 def _swatch(analysis: Analysis, method: str) -> str:
@@ -169,8 +179,8 @@ def _convergence(analysis: Analysis) -> str:
         for c in analysis.contests
     )
     return _panels(
-        "The median over the runs against evaluations, with a band between the quartiles. Choose "
-        "a method to bring it forward.",
+        f"The median over the runs against {units(analysis.contests)}, with a band between the "
+        "quartiles. Choose a method to bring it forward.",
         figures,
         '<div class="legend"><label><input type="radio" name="only" checked>All</label>'
         f"{choices}</div>",

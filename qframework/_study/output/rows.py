@@ -12,10 +12,11 @@ from qframework._study.outcomes import Contest
 from qframework._study.recorded import is_numeric
 from qframework._study.trial import Trial
 
+_BESIDE_IGD_PLUS = ("hypervolume", "igd", "igd_plus_returned")
 _MEASURES = {
     "minimize": ("fun", "error"),
     "find_optima": ("points", "peak_ratio"),
-    "pareto": ("points", "igd_plus", "hypervolume"),
+    "pareto": ("points", "igd_plus", *_BESIDE_IGD_PLUS),
 }
 _TIMINGS = {
     "method_cpu_seconds": "method_cpu",
@@ -53,7 +54,8 @@ def _row(contest: Contest, trial: Trial, loss: float, any_pooled: bool) -> dict[
         scored = contest.pooled and np.isfinite(loss)
         row[f"pooled_{contest.measure}"] = contest.value(loss) if scored else None
         if contest.job == "pareto":
-            row["pooled_hypervolume"] = contest.hypervolume(trial) if scored else None
+            for name in _BESIDE_IGD_PLUS:
+                row[f"pooled_{name}"] = contest.front_measure(trial, name) if scored else None
     row["success"] = None if contest.goal is None else loss <= contest.goal
     row["message"] = trial.message
     row["versions"] = ", ".join(f"{name} {version}" for name, version in trial.versions.items())

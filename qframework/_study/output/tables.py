@@ -11,9 +11,12 @@ import numpy as np
 from qframework._study import statistics
 from qframework._study.analysis import BIASED_ABOVE, Analysis, Duel, bias_ratio
 from qframework._study.control import Ranking
+from qframework._study.front_archive import SCORED_POINTS
 from qframework._study.outcomes import GOOD_FRONT, Contest, Sample
 from qframework._study.output.verdict import p_value
+from qframework._study.scores import MOST_OBJECTIVES_FOR_EXACT_VOLUME
 from qframework._study.statistics import ALPHA
+from qframework._types import Array
 
 MEASURE_NAMES = {"error": "error", "fun": "value", "peak_ratio": "peak ratio", "igd_plus": "IGD+"}
 
@@ -48,7 +51,9 @@ def main_tables(analysis: Analysis) -> list[Table]:
 
 
 def every_table(analysis: Analysis) -> list[Table]:
-    makers = _summary, _results, _pairs, _effects, _success, _hypervolume, _bias, _failures
+    makers: tuple[Callable[[Analysis], Table], ...]
+    makers = _summary, _results, _pairs, _effects, _success, _igd, _hypervolume, _returned
+    makers += _bias, _failures
     return [table for make in makers if (table := make(analysis)).rows]
 
 
@@ -121,7 +126,23 @@ def _results(analysis: Analysis) -> Table:
     caption = f"At the end of a run, with the interquartile range. {better} is better."
     if any(contest.measure == "error" for contest in analysis.contests):
         caption += f" An error up to {analysis.manifest['precision']:g} counts as 0."
+    caption += _scoring_rule(analysis)
     return _by_problem(analysis, "results", f"Median {measures}", caption, cell)
+
+
+def _scoring_rule(analysis: Analysis) -> str:
+    if analysis.job != "pareto":
+        return ""
+    returned = [c.label for c in analysis.contests if c.entry["scored"] == "returned"]
+    if len(returned) == len(analysis.contests):
+        return " Each run is scored on the set that its method returned."
+    rule = f" Each run is scored on the best {SCORED_POINTS} of all the points that it evaluated"
+    return f"{rule}, but on the returned set for {', '.join(returned)}." if returned else f"{rule}."
+
+
+def units(contests: list[Contest]) -> str:
+    """What their budgets count."""
+    return " or ".join(dict.fromkeys(contest.unit for contest in contests))
 
 
 def _pairs(analysis: Analysis) -> Table:
@@ -167,38 +188,81 @@ def _success(analysis: Analysis) -> Table:
     def cell(contest: Contest, method: str) -> Cell:
         rate = (contest.samples[method].losses <= (contest.goal or 0)).mean()
         runtime = float(f"{contest.expected_runtime(method):.2g}")
-        return Cell(f"{rate:.0%}", f"{runtime:,.0f}" if rate else "", "good" if rate == 1 else "")
+        text = f"{runtime:,.0f}" if contest.unit == "evaluations" else f"{runtime:g}"
+        return Cell(f"{rate:.0%}", text if rate else "", "good" if rate == 1 else "")
 
     caption = (
-        f"The share of runs that end with {_goal(analysis)}, and the expected evaluations to get "
-        "there with restarts."
+        f"The share of runs that end with {_goal(analysis)}, and the expected "
+        f"{units(analysis.contests)} to get there with restarts."
     )
     wanted = [contest for contest in analysis.contests if contest.goal is not None]
     return _by_problem(analysis, "success", "Success rate", caption, cell, wanted)
 
 
+def _igd(analysis: Analysis) -> Table:
+    caption = (
+        "Median and interquartile range of plain IGD, on the same points as IGD+. Lower is better. "
+        "It may name another winner, since it also counts distance where a point dominates."
+    )
+    return _front_table(analysis, "igd", "igd", "Median IGD", caption)
+
+
+def _returned(analysis: Analysis) -> Table:
+    caption = (
+        "Median and interquartile range of IGD+ for the set that each method itself returned, such "
+        "as its last population. Lower is better. This favours a method that keeps an archive."
+    )
+    title = "Median IGD+ of the returned set"
+    return _front_table(analysis, "igd_plus_returned", "returned", title, caption)
+
+
 def _hypervolume(analysis: Analysis) -> Table:
-    volumes = {
-        contest.label: {
-            method: [contest.hypervolume(trial) or 0 for trial in sample.trials]
-            for method, sample in contest.samples.items()
-        }
-        for contest in analysis.contests
-        if contest.has_hypervolume
-    }
-
-    def cell(contest: Contest, method: str) -> Cell:
-        low, median, high = np.quantile(volumes[contest.label][method], [0.25, 0.5, 0.75])
-        best = max(np.quantile(own, 0.5) for own in volumes[contest.label].values())
-        return Cell(f"{median:.4f}", f"{high - low:.4f}", "best" if median == best > 0 else "")
-
     caption = (
         "Median share of the hypervolume of the true front, or else of all the runs' front, and "
         "interquartile range. That front spans the unit cube, and the reference point is 1.1. "
         "Higher is better."
     )
-    wanted = [contest for contest in analysis.contests if contest.label in volumes]
-    return _by_problem(analysis, "hypervolume", "Hypervolume", caption, cell, wanted)
+    answers = (t.answer["F"] for t in analysis.trials if analysis.job == "pareto" and t.answer)
+    if any(F and len(F[0]) > MOST_OBJECTIVES_FOR_EXACT_VOLUME for F in answers):
+        caption += f" Beyond {MOST_OBJECTIVES_FOR_EXACT_VOLUME} objectives it is an estimate."
+    return _front_table(analysis, "hypervolume", "hypervolume", "Hypervolume", caption)
+
+
+def _front_table(analysis: Analysis, measure: str, name: str, title: str, caption: str) -> Table:
+    """A run without an answer counts as worst. A method with runs that lack it gets no cell."""
+    is_volume = measure == "hypervolume"
+    worst, best_of = (0.0, max) if is_volume else (np.inf, min)
+    quartiles: dict[str, dict[str, Array]] = {}
+    for contest in analysis.contests:
+        measured = {
+            method: [
+                contest.front_measure(trial, measure) if np.isfinite(loss) else worst
+                for trial, loss in zip(sample.trials, sample.losses, strict=True)
+            ]
+            for method, sample in contest.samples.items()
+        }
+        trials = (trial for sample in contest.samples.values() for trial in sample.trials)
+        if any(contest.front_measure(trial, measure) is not None for trial in trials):
+            quartiles[contest.label] = {
+                method: statistics.quantile(np.array(values, float), [0.25, 0.5, 0.75])
+                for method, values in measured.items()
+                if None not in values
+            }
+
+    def cell(contest: Contest, method: str) -> Cell:
+        if method not in quartiles[contest.label]:
+            return Cell()
+        low, median, high = quartiles[contest.label][method]
+        if median == np.inf:
+            return Cell(lack(contest.samples[method]), tone="bad")
+        best = best_of(own[1] for own in quartiles[contest.label].values())
+        tone: Literal["", "best"] = "best" if median == best != worst else ""
+        if is_volume:
+            return Cell(f"{median:.4f}", f"{high - low:.4f}", tone)
+        return Cell(number(contest, median), spread(contest, high - low), tone)
+
+    wanted = [contest for contest in analysis.contests if contest.label in quartiles]
+    return _by_problem(analysis, name, title, caption, cell, wanted)
 
 
 def _bias(analysis: Analysis) -> Table:
