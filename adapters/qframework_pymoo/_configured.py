@@ -52,13 +52,17 @@ class Configured(Peer):
 
     def describe(self) -> dict[str, Any]:
         settings = {k: v for k, v in vars(self.algorithm).items() if k not in _NOT_SETTINGS}
-        text = repr(_contents(settings, (id(self.algorithm),)))
         size = settings.get("pop_size")
         return {
             "class": self._name,
             **({"pop_size": size} if isinstance(size, int) else {}),
-            "digest": f"h{hashlib.sha256(text.encode()).hexdigest()[:10]}",
+            "digest": digest(settings, (id(self.algorithm),)),
         }
+
+
+def digest(settings: dict[str, Any], inside: tuple[int, ...] = ()) -> str:
+    """What tells one pymoo object from another, and is the same in every process."""
+    return f"h{hashlib.sha256(repr(_contents(settings, inside)).encode()).hexdigest()[:10]}"
 
 
 def _jobs(algorithm: Any) -> Any:

@@ -50,8 +50,10 @@ class QPSO(SwarmMethod):
 
     def search(self, run: qf.Run) -> qf.Search:
         well, rng = qf.get_sampler(self.sampler), run.rng
-        disturb_mean = self.mean_disturbance and qf.get_operator(self.mean_disturbance)
-        disturb_best = self.best_disturbance and qf.get_operator(self.best_disturbance)
+        disturb_mean, disturb_best = (
+            wanted and qf.get_operator(wanted).within(run.lower, run.upper)
+            for wanted in (self.mean_disturbance, self.best_disturbance)
+        )
         X = run.initial_points(self.pop_size, self.init)
         swarm = Swarm(X, (yield X))
 

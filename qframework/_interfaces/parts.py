@@ -1,7 +1,7 @@
 """The replaceable parts of a method: samplers and operators."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 
@@ -59,3 +59,7 @@ class Operator(Settings, ABC):
         parent of a crossover; without one, mates are drawn from the rows of `X`. An operator
         with k > 1 `mates` also takes them as (k, n, D). A mutation ignores the guide.
         """
+
+    def within(self, lower: Array, upper: Array) -> Self:
+        """The operator to use for points in this box. Most know no box, and return themselves."""
+        return self

@@ -58,7 +58,7 @@ def read_options(method: Any, options: Any, job: Job) -> Options:
             warn(text, OptimizeWarning)
         else:
             raise ValueError(unknown_name(f"{name} option", key, [*offered, *common]))
-    return Options(algorithm.with_options(**own), generic)
+    return Options(get_method(algorithm, **own), generic)
 
 
 def _settings(algorithm: Any) -> dict[str, Any]:

@@ -53,8 +53,8 @@ def register_suites() -> Mapping[str, Suite] | None:
 
 
 @hookspec(firstresult=True)
-def adapt(foreign: Any) -> Algorithm | Problem | None:
-    """Another library's algorithm or problem as one of ours, or None if it is not known."""
+def adapt(foreign: Any) -> Algorithm | Problem | Operator | None:
+    """Another library's algorithm, problem or operator as one of ours, or None if not known."""
 
 
 @hookspec

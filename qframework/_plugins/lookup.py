@@ -1,5 +1,6 @@
 """From names, and from other libraries' objects, to methods, parts and problems."""
 
+import dataclasses
 from typing import Any, Protocol, TypeAlias
 
 from qframework._interfaces.algorithm import Algorithm
@@ -34,7 +35,7 @@ def get_method(method: MethodLike, /, **options: object) -> Algorithm:
     method : str, Algorithm, its class or a pymoo Algorithm
         A name may be in any letter case.
     **options
-        Settings to change.
+        Settings to change. One that takes an Operator also takes a pymoo Mutation.
 
     Returns
     -------
@@ -46,7 +47,11 @@ def get_method(method: MethodLike, /, **options: object) -> Algorithm:
     >>> qf.get_method("QPSO", pop_size=40).describe()
     {'class': 'QPSO', 'pop_size': 40}
     """
-    return _get("method", method, Algorithm).with_options(**options)
+    algorithm = _get("method", method, Algorithm)
+    for field in dataclasses.fields(algorithm) if dataclasses.is_dataclass(algorithm) else ():
+        if field.name in options and "Operator" in str(field.type):
+            options[field.name] = _with_our_operators(options[field.name])
+    return algorithm.with_options(**options)
 
 
 def get_sampler(sampler: Sampler | str, /, **options: object) -> Sampler:
@@ -235,6 +240,14 @@ def method_name(method: Any, algorithm: Algorithm) -> str:
         if type(claims[0].thing) is type(algorithm) and claims[0].thing is algorithm:
             return name
     return type(algorithm if isinstance(method, type) else method).__name__
+
+
+def _with_our_operators(value: Any) -> Any:
+    """A setting's value, with another library's operators converted."""
+    if type(value) in (list, tuple):
+        return type(value)(map(_with_our_operators, value))
+    adapted = registry().manager.hook.adapt(foreign=value)
+    return adapted if isinstance(adapted, Operator) else value
 
 
 def _package(plugin: Any) -> str:
