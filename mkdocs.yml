@@ -16,6 +16,7 @@ nav:
   - Guide:
       - choosing.md
       - examples.md
+      - fits.md
       - scipy.md
       - pymoo.md
       - costly.md

@@ -29,6 +29,9 @@ from qframework._types import Array, Indices, Search
 
 if TYPE_CHECKING:
     from qframework._calls import find_optima, minimize, pareto
+    from qframework._fit.curve_fit import curve_fit
+    from qframework._fit.least_squares import least_squares
+    from qframework._fit.result import Fit
     from qframework._interfaces.result import Interrupted, Result
     from qframework._journal.reader import load
     from qframework._optimizer import Optimizer
@@ -39,12 +42,15 @@ if TYPE_CHECKING:
 else:
     # These bring in scipy.optimize, which a worker that only evaluates need not wait for.
     _ON_FIRST_USE = {
+        "Fit": "_fit.result",
         "Interrupted": "_interfaces.result",
         "Optimizer": "_optimizer",
         "Result": "_interfaces.result",
         "Study": "_study.study",
         "compare": "_study.compare",
+        "curve_fit": "_fit.curve_fit",
         "find_optima": "_calls",
+        "least_squares": "_fit.least_squares",
         "load": "_journal.reader",
         "minimize": "_calls",
         "pareto": "_calls",
@@ -69,6 +75,7 @@ __all__ = [
     "Array",
     "Capabilities",
     "Choice",
+    "Fit",
     "Indices",
     "Init",
     "Integer",
@@ -89,6 +96,7 @@ __all__ = [
     "Values",
     "as_search",
     "compare",
+    "curve_fit",
     "find_optima",
     "get_method",
     "get_operator",
@@ -96,6 +104,7 @@ __all__ = [
     "get_sampler",
     "get_suite",
     "hookimpl",
+    "least_squares",
     "load",
     "minimize",
     "names",
