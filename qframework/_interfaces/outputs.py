@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from qframework._types import Array, Vectorized
 
 _VECTOR_HINT = (
-    "If these are residuals, return the sum of their squares, np.sum(r**2). "
+    "If these are residuals, use qf.least_squares, or return the sum of their squares. "
     "For several objectives use qf.pareto."
 )
 
