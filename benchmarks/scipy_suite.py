@@ -45,20 +45,25 @@ DIFFERENT = {
 
 
 class Substitute:
-    """A pytest plugin that stands `minimize` in for scipy's, and notes the tests that call it."""
+    """A pytest plugin that stands a function in for scipy's, and notes the tests that call it."""
 
-    def __init__(self, minimize):
-        self.minimize, self.outcomes, self.test, self._called = minimize, {}, None, False
+    def __init__(self, function, name="minimize", files=FILES, modules=(scipy.optimize,)):
+        self.function, self.name, self.files, self.modules = function, name, files, modules
+        self.outcomes, self.test, self._called = {}, None, False
+        self._patches = pytest.MonkeyPatch()
 
     def pytest_sessionstart(self):
-        def minimize(*args, **keywords):
+        def noted(*args, **keywords):
             self._called = True
-            return self.minimize(*args, **keywords)
+            return self.function(*args, **keywords)
 
-        scipy.optimize.minimize = minimize
+        for module in self.modules:
+            self._patches.setattr(module, self.name, noted)
 
     def pytest_sessionfinish(self):
-        scipy.optimize.minimize = SCIPYS
+        self._patches.undo()
+        for file in self.files:  # they hold the substitute
+            sys.modules.pop(f"scipy.optimize.tests.{file}", None)
 
     def pytest_collection_modifyitems(self, items):
         # test_optimize.py also holds slow tests of brute and the scalar solvers.
@@ -80,21 +85,21 @@ class Substitute:
         with tempfile.TemporaryDirectory() as folder:
             settings = Path(folder, "pytest.ini")
             settings.write_text("[pytest]\n")
-            named = [word for word in arguments if word in FILES]
-            files = [str(TESTS / f"{name}.py") for name in named or FILES]
-            arguments = [word for word in arguments if word not in FILES]
+            named = [word for word in arguments if word in self.files]
+            files = [str(TESTS / f"{name}.py") for name in named or self.files]
+            arguments = [word for word in arguments if word not in self.files]
             quiet = ["-q", "--tb=no", "--disable-warnings", "-p", "no:cacheprovider"]
             quiet += ["-p", "no:hypothesispytest", "-p", "no:xdist", "--assert=plain"]
             root = ["-c", str(settings), "--rootdir", str(TESTS), "--confcutdir", str(TESTS)]
             pytest.main([*files, *quiet, *root, *arguments], plugins=[self])
         if not self.outcomes:
-            sys.exit("No test of scipy's called minimize. Are its tests installed?")
+            sys.exit(f"No test of scipy's called {self.name}. Are its tests installed?")
         return self.outcomes
 
 
-def reason_for(test):
+def reason_for(test, different=DIFFERENT):
     name = test.partition("[")[0].rpartition("::")[2]
-    return next((reason for reason, names in DIFFERENT.items() if name in names), None)
+    return next((reason for reason, names in different.items() if name in names), None)
 
 
 def with_the_import_changed(arguments):

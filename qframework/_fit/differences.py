@@ -86,9 +86,9 @@ class Differences:
         best = np.inf
         for factor in (10.0, 0.1):
             step, column = first_step, first_column
-            while best > goal and (column.any() or factor > 1):
-                step *= factor
-                if not column.any():  # lost in rounding, so the value gives no hint of the scale
+            while best > goal:
+                step *= factor if column.any() else factor**2
+                if factor > 1 and not column.any():  # x may be too near 0 to give a scale
                     step = max(step, _RELATIVE_STEP * typical[axis])
                 if not shortest <= step <= longest:
                     break
