@@ -54,7 +54,8 @@ def nist_table():
         "`curve_fit` with its defaults", "6 digits in each parameter and 4 in each error",
         "Median digits of the parameters", "Of the errors",
     ]  # fmt: skip
-    return f"{markdown_table(header, rows)}\n\nOur misses: {', '.join(misses['qframework']) or 'none'}."
+    ours = ", ".join(misses["qframework"]) or "none"
+    return f"{markdown_table(header, rows)}\n\nOur misses: {ours}."
 
 
 def saturation(x, most, half):
