@@ -58,9 +58,10 @@ class _Remote(Evaluator):
         # The estimate rises at once and falls slowly: a slow task holds back finished points.
         latest, before = max(report.seconds / len(rows), 1e-9), self._seconds_per_point
         self._seconds_per_point = latest if before == math.inf else max(latest, before / 2)
-        with self._skipping(loop, report.skipped):
-            for part, outcome in report.outcomes:
-                loop.tell(batch, outcome, rows[part])
+        self._keep_texts(loop, report.skipped)
+        for part, outcome in report.outcomes:
+            loop.tell(batch, outcome, rows[part])
+        self._warn_of(report.skipped)
         if report.raised:
             self.culprits = batch.points[rows[report.raised.rows]]
             raise report.raised.error

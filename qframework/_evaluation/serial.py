@@ -1,8 +1,6 @@
 """What an evaluator is, and the one that works in this process."""
 
-import contextlib
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 
 import numpy as np
 
@@ -41,14 +39,12 @@ class Evaluator(ABC):
     def close(self) -> None:  # noqa: B027
         """Stop whatever still runs."""
 
-    @contextlib.contextmanager
-    def _skipping(self, loop: Loop, exceptions: dict[str, str]) -> Iterator[None]:
-        """Keep the texts before the loop is told, which may end it, and warn afterwards.
-
-        So a warning that the caller has made an error loses no values.
-        """
+    def _keep_texts(self, loop: Loop, exceptions: dict[str, str]) -> None:
+        """Call this before the loop is told, which may end it."""
         loop.record.exceptions = exceptions | loop.record.exceptions
-        yield
+
+    def _warn_of(self, exceptions: dict[str, str]) -> None:
+        """Call this after the loop is told, so that a warning made an error loses no values."""
         for kind, text in exceptions.items():
             if kind not in self._warned:
                 self._warned.add(kind)
@@ -95,8 +91,9 @@ class Serial(Evaluator):
             loop.tell(batch, values, rows)
             return
         if len(points) == 1:
-            with self._skipping(loop, {kind: text}):
-                loop.tell(batch, "exception", rows)
+            self._keep_texts(loop, {kind: text})
+            loop.tell(batch, "exception", rows)
+            self._warn_of({kind: text})
         else:  # one bad point must not cost the others their values
             self._in_turn(loop, batch, batch.untold() if rows is None else rows)
 
