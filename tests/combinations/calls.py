@@ -44,6 +44,8 @@ class Call:
     fails: str | None = drawn(None, *FAILURES)
     failure: str = drawn("nan", "inf", "exception", percent=40)
     maximize: bool | str = drawn(False, True, "first")
+    #: The objective returns a dict. With "limits", so does it the constraints that can be outputs.
+    outputs: str | None = drawn(None, "kept", "limits", "limits")
 
     # What the caller knows already
     x0: str | None = drawn(None, "anywhere", "feasible", "best", percent=35)

@@ -88,6 +88,18 @@ def assert_value_at(model, x, value):
     assert np.all(abs(value - exact) <= slack), f"the objective at x is {exact}, not {value}"
 
 
+def outputs_belong_to_their_points(model, sitting):
+    for result in filter(None, (sitting.result, sitting.loaded)) if model.call.outputs else ():
+        outputs = [result.outputs] if result.job == "minimize" else result.outputs
+        for place, (x, value) in enumerate(found(sitting._replace(result=result))):
+            if model.fails(x) or (model.call.noisy and "log" not in outputs[place]):
+                continue  # under noise, the recommended point need not have been evaluated
+            assert outputs[place].get("log") == "done", f"outputs were lost: {outputs[place]}"
+            assert np.allclose(outputs[place]["where"], model.scaled(x)), "outputs of another point"
+            costs = [outputs[place][f"cost {i}"] for i in range(len(model.signs))]
+            assert model.call.noisy or costs == np.ravel(value).tolist(), f"{costs} for {value}"
+
+
 def success_is_true(model, sitting):
     if not sitting.result.success:
         return
@@ -195,6 +207,7 @@ INVARIANTS = (
     budget_holds,
     bounds_hold,
     values_are_the_objectives,
+    outputs_belong_to_their_points,
     success_is_true,
     converged_is_true,
     skipped_exceptions_are_named,

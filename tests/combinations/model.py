@@ -47,6 +47,8 @@ class Condition(NamedTuple):
     #: By how much a point breaks it, as `maxcv` counts.
     violation: Callable
     equality: bool = False
+    #: The same as a named output, if it can be one: a function, and the limits of its value.
+    as_output: tuple | None = None
 
 
 def linear(model, equality=False):
@@ -70,7 +72,8 @@ def margin_of_ball(model):
 
 
 def at_least_zero(margin):
-    return Condition({"type": "ineq", "fun": margin}, lambda x: np.maximum(-margin(x), 0))
+    declared = {"type": "ineq", "fun": margin}
+    return Condition(declared, lambda x: np.maximum(-margin(x), 0), as_output=(margin, (0, None)))
 
 
 def pass_or_fail(model):
@@ -88,7 +91,9 @@ def sphere(model):
     def height(x):
         return np.sum(model.scaled(x) ** 2) - np.sum(model.scaled(model.feasible) ** 2)
 
-    return Condition({"type": "eq", "fun": height}, lambda x: abs(height(x)), True)
+    return Condition(
+        {"type": "eq", "fun": height}, lambda x: abs(height(x)), True, (height, (0, 0))
+    )
 
 
 def two_sided(model):
@@ -134,6 +139,12 @@ class Model:
         self.signs = np.ones(n_obj)
         self.signs[: {False: 0, "first": 1, True: n_obj}[call.maximize]] = -1
         self.conditions = [CONSTRAINTS[name](self) for name in call.constraints]
+        #: By name, the conditions that are limits on outputs, and no part of `constraints`.
+        self.limited = {
+            f"margin {place}": condition
+            for place, condition in enumerate(self.conditions)
+            if call.outputs == "limits" and condition.as_output
+        }
         self.earlier = [self.sample() for _ in range(call.evaluated)]
         if call.evaluated and call.overlapping:
             self.earlier += [self.best if self.x0 is None else self.x0, self.earlier[0]]
@@ -185,8 +196,21 @@ class Model:
         if self.call.failure == "exception" and self.fails(x):
             raise SimulationError
         if self.call.noisy:
-            return self.exact(x) + NOISE * self.call.units * self.rng.normal()
-        return self.exact(x)
+            return self.returned(x, self.exact(x) + NOISE * self.call.units * self.rng.normal())
+        return self.returned(x, self.exact(x))
+
+    def returned(self, x, value):
+        """What the objective returns at `x`, where its value is `value`."""
+        if not self.call.outputs:
+            return value
+        objectives = {f"cost {i}": cost for i, cost in enumerate(np.atleast_1d(value))}
+        margins = {name: condition.as_output[0](x) for name, condition in self.limited.items()}
+        return {"where": self.scaled(x), "log": "done", **margins, **objectives}
+
+    def goals(self):
+        senses = ["maximize" if sign < 0 else "minimize" for sign in self.signs]
+        limits = {name: condition.as_output[1] for name, condition in self.limited.items()}
+        return limits | {f"cost {i}": sense for i, sense in enumerate(senses)}
 
     def gradient(self, x):
         """By central differences, and zero along the variables that are not plain numbers."""

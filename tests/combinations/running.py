@@ -54,14 +54,21 @@ def shared_keywords(model):
     if model.x0 is not None:
         keywords["x0"] = model.x0
     if call.constraints:
-        keywords["constraints"] = [condition.declared for condition in model.conditions]
-    if call.maximize:
+        keywords["constraints"] = [
+            condition.declared
+            for condition in model.conditions
+            if not any(condition is limit for limit in model.limited.values())
+        ]
+    if call.outputs:
+        keywords["outputs"] = model.goals()
+    elif call.maximize:
         keywords["maximize"] = (model.signs < 0).tolist() if call.job == "pareto" else True
     if call.stop_at:
         count = itertools.count(1)
         keywords["callback"] = lambda intermediate_result: next(count) == call.stop_at
     if call.evaluated:
-        keywords["evaluated"] = earlier_points(model), [model.exact(x) for x in model.earlier]
+        told = [model.returned(x, model.exact(x)) for x in model.earlier]
+        keywords["evaluated"] = earlier_points(model), told
     return keywords
 
 
@@ -155,4 +162,4 @@ def measure(model, x):
     try:
         return model.objective(x)
     except SimulationError:
-        return model.exact(x)
+        return model.returned(x, model.exact(x))
