@@ -55,6 +55,8 @@ class IPOP(qf.Algorithm):
             options = {
                 **box.options(),
                 "seed": int(run.rng.integers(1, 2**31)),
+                # Points from a cache cost no budget, so populations could otherwise grow vast.
+                "maxfevals": 100 * run.budget,
                 "verbose": -9,
                 "signals_filename": "",
             }
