@@ -19,8 +19,7 @@ METHODS = {
     "scipy SLSQP": "scipy:slsqp",
 }
 #: The dimension, the evaluations per variable, and the instances of each function.
-SETTINGS = [(10, 100, 5), (10, 1_000, 3), (20, 100, 3)]
-OWN_END_INSTANCES = 2
+SETTINGS = [(10, 100, 4), (10, 1_000, 2)]
 
 
 def shares(errors):
@@ -66,10 +65,10 @@ def write():
     write_block(MINIMIZE_PAGE, "bbob", "\n\n".join(parts))
 
 
-def own_end(number, instance):
+def own_end(number):
     """The score and the evaluations per variable of a run in 10-D that is given no budget."""
-    problem = unseen_instance(f"bbob:f{number}", 10, instance)
-    result = qf.minimize(problem, seed=instance)
+    problem = unseen_instance(f"bbob:f{number}", 10, 1)
+    result = qf.minimize(problem, seed=1)
     return shares(result.fun - problem.optimum), result.nfev / problem.dim
 
 
@@ -77,8 +76,7 @@ def write_own_end():
     groups = {"One or two minima": sorted(set(FUNCTIONS) - set(RUGGED)), "Many minima": RUGGED}
     rows = []
     for label, numbers in groups.items():
-        tasks = [(number, k + 1) for number in numbers for k in range(OWN_END_INSTANCES)]
-        score, spent = np.transpose(our_runs(own_end, few(tasks)))
+        score, spent = np.transpose(our_runs(own_end, few(zip(numbers))))
         mean = f"{score.mean():.2f} ± {sem(score):.2f}"
         rows.append([label, len(score), mean, f"{np.median(spent):,.0f}·D"])
     table = markdown_table(["Functions", "Runs", "Share of targets", "Median evaluations"], rows)

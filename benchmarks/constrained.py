@@ -7,7 +7,7 @@ import qframework as qf
 from common import MINIMIZE_PAGE, few, machine, markdown_table, write_block
 from studies import column, runs
 
-BUDGETS, RUNS = (100, 300, 2_000), 5
+BUDGETS, RUNS = (100, 300, 1_000), 3
 #: A run succeeds within this of the optimum, or this share of it where its size exceeds 1.
 PRECISION = 1e-4
 

@@ -102,8 +102,9 @@ def ends(method, name):
 
 
 def local_problems():
-    # COBYQA does not return from EXPLIN.
-    return few(name for name in held_out() if not NIST.match(name) and name != "EXPLIN")
+    """Every second one, as COBYQA is slow. It does not return from EXPLIN."""
+    names = [name for name in held_out() if not NIST.match(name) and name != "EXPLIN"]
+    return few(names[::2])
 
 
 def write_budgets():

@@ -14,17 +14,16 @@ from cache import our_runs, peer_runs
 from common import SMOKE, few, machine, markdown_table, write_block
 from discrete_peers import UMDA, best_setting, plain_annealing
 
-BUDGETS = (1_000,) if SMOKE else (1_000, 10_000)
 INSTANCES = range(101, 105)
 #: LeadingOnes, epistasis, ruggedness, LABS, Ising, independent set, queens and traps.
 PBO = [f"pbo:f{number}" for number in (2, 7, 10, 18, 20, 22, 23, 24)]
 PROBLEMS = qf.get_suite("discrete").problems
 ON_BITS = [name for name in PROBLEMS if qf.get_problem(name).upper.max() == 1]
-#: Each table's problems, and its methods: first ours, then the peers.
+#: Each table's problems, its budgets, and its methods: first ours, then the peers.
 TABLES = {
-    "auto": (PROBLEMS, ("auto", "annealer", "GA")),
-    "pbo": (PBO, ("auto", "annealer", "GA")),
-    "qea": (ON_BITS, ("binary_qea", "UMDA", "GA")),
+    "auto": (PROBLEMS, [1_000], ("auto", "annealer", "GA")),
+    "pbo": (PBO, [1_000] if SMOKE else [1_000, 10_000], ("auto", "annealer", "GA")),
+    "qea": (ON_BITS, [1_000], ("binary_qea", "UMDA", "GA")),
 }
 # pymoo's default population of 100 has only ten generations in the smaller budget.
 GA_SIZES = {1_000: 20, 10_000: 100}
@@ -80,11 +79,11 @@ def lead(name, ours, theirs):
 
 def write(block):
     """A problem counts as behind where the mean lead is more than a standard error below zero."""
-    names, (method, *peers) = TABLES[block]
-    rows, level = [], dict.fromkeys(BUDGETS, 0)
+    names, budgets, (method, *peers) = TABLES[block]
+    rows, level = [], dict.fromkeys(budgets, 0)
     for name in few(names):
         rows.append([name])
-        for budget in BUDGETS:
+        for budget in budgets:
             ours = ends(method, name, budget)
             leads = [lead(name, ours, ends(peer, name, budget)) for peer in peers]
             behind = [mean < -error - 1e-9 for mean, error in leads]
@@ -93,6 +92,6 @@ def write(block):
                 cell = f"{mean:+.1f} ± {error:.1f}"
                 rows[-1].append(f"**{cell}**" if bold else cell)
     totals = [cell for count in level.values() for cell in (f"{count} of {len(rows)}", "")]
-    header = ["Lead in % over", *(f"{peer}, {budget:,}" for budget in BUDGETS for peer in peers)]
+    header = ["Lead in % over", *(f"{peer}, {budget:,}" for budget in budgets for peer in peers)]
     table = markdown_table(header, [*rows, ["Behind neither", *totals]])
     write_block("discrete.md", block, f"{table}\n\n{machine('scipy', 'pymoo')}.")

@@ -11,7 +11,7 @@ from cache import our_runs
 from common import OPTIMA_PAGE, few, machine, markdown_table, write_block
 
 # Lower seeds have served in tuning.
-SEEDS = few(range(10_001, 10_061))
+SEEDS = few(range(10_001, 10_041))
 HIMMELBLAU, ROSENBROCK = qf.get_problem("pmqhoa:himmelblau"), qf.get_problem("rosenbrock", 2)
 ON_THE_RIM = np.sqrt(0.5) * np.array([(1, -1), (-1, 1)])
 

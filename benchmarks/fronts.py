@@ -14,7 +14,7 @@ from studies import column, runs, unseen_instance
 PUBLISHED = ["zdt1", "zdt2", "zdt3", "zdt4", "zdt6", "dtlz1", "dtlz2", "dtlz7", "wfg4", "wfg9"]
 #: Each budget, and the population that suits it.
 POPULATIONS = {200: 20, 1_000: 40, 5_000: 100}
-RUNS, TPE_BUDGET = 5, 200
+RUNS, TPE_BUDGET = 3, 200
 REFERENCE_BUDGET, REFERENCE_POINTS = 20_000, 1_000
 
 

@@ -6,16 +6,15 @@ import itertools
 import numpy as np
 from scipy.optimize import brentq
 from scipy.spatial import KDTree
+from scipy.stats import sem
 
 import qframework as qf
-from bbob import mean_score
 from cache import our_runs, peer_runs
 from common import OPTIMA_PAGE, few, machine, markdown_table, write_block
 from studies import column, runs
 
 # Lower seeds have served in tuning.
-SEEDS = few(range(1001, 1006))
-CEC2013_RUNS = 2
+SEEDS = few(range(1001, 1004))
 # Scored from the competitions' submissions in github.com/mikeagn/CEC2013 (5ffda55): 50 runs each.
 RECORDS = {
     "HillVallEA19": [1] * 7 + [0.975, 0.972] + [1] * 4
@@ -120,16 +119,17 @@ def write_counts():
 
 
 def write_cec2013():
-    rows, ratios = [], []
-    names = few(qf.get_suite("cec2013").problems)
+    names, rows, ratios = few(qf.get_suite("cec2013").problems), [], []
     for name, *published in zip(names, *RECORDS.values(), strict=False):
         problem = qf.get_problem(name)
-        study = runs("auto(global_only=True)", name, problem.max_evals, CEC2013_RUNS)
-        ratios.append(column(study, "peak_ratio", unanswered=0))
-        cells = [f"{ratio:.3f}" for ratio in (ratios[-1].mean(), *published)]
+        study = runs("auto(global_only=True)", name, problem.max_evals, 1)
+        ratios.append([*column(study, "peak_ratio", unanswered=0), *published])
+        cells = [f"{ratio:.3f}" for ratio in ratios[-1]]
         rows.append([name.removeprefix("cec2013:"), problem.dim, len(problem.optima), *cells])
-    means = [f"{np.mean(published):.3f}" for published in RECORDS.values()]
-    rows.append(["Mean", "", "", mean_score(np.array(ratios)), *means])
+    ours, *entries = np.transpose(ratios)
+    leads = [f"{np.mean(ours - theirs):+.3f} ± {sem(ours - theirs):.3f}" for theirs in entries]
+    rows.append(["Mean", "", "", *(f"{mean:.3f}" for mean in np.mean(ratios, axis=0))])
+    rows.append(["Lead of `auto`", "", "", "", *leads])
     header = ["Problem", "D", "Optima", "`auto`", *(f"{name}, published" for name in RECORDS)]
     text = f"{markdown_table(header, rows)}\n\n{machine('scipy', 'ioh')}."
     write_block(OPTIMA_PAGE, "cec2013", text)

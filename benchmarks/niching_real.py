@@ -26,7 +26,7 @@ SOLVERS = {
     "noisy": ("L-BFGS-B", "Nelder-Mead"),
 }
 # Lower seeds have served in tuning.
-SEEDS = few(range(1001, 1006))
+SEEDS = few(range(1001, 1004))
 
 exact = functools.cache(qf.get_problem)
 

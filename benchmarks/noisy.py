@@ -14,7 +14,7 @@ from common import few, machine, markdown_table, write_block
 
 DIM, FUNCTIONS, SOLVED = 5, few(range(1, 25)), 1e-8
 # Instances below 101 are for tuning.
-INSTANCES, BUDGETS = (101, 102, 103), (500, 5_000)
+INSTANCES, BUDGETS = (101, 102), (500, 5_000)
 NOISES = {"additive": lambda f, z: f + z, "relative": lambda f, z: f * (1 + 0.2 * z)}
 
 

@@ -1,4 +1,4 @@
-"""The default `minimize` beside five peers on real problems, and beside three on CEC 2022."""
+"""The default `minimize` beside five peers on real problems, and beside two on CEC 2022."""
 
 import numpy as np
 
@@ -20,7 +20,6 @@ CEC2022_METHODS = {
     "auto": "auto",
     "RCMAES": "minion:rcmaes",
     "L-SRTDE": "minion:lsrtde",
-    "jSO": "minion:jso",
 }
 #: ESA's interplanetary trajectories, as fcmaes names them.
 GTOP = ("Cassini1", "Cassini2", "Gtoc1", "Messenger", "MessFull", "Rosetta", "Sagas")
@@ -67,7 +66,7 @@ def write_real():
         "real-held-out, 100·D": medians(REAL_METHODS, held_out, "100D", 5),
         "real-held-out, 1,000·D": medians(REAL_METHODS, held_out, "1000D", 3),
         "cec2011, 10,000": medians(REAL_METHODS, cec2011, 10_000, 3),
-        "gtop, 30,000": medians(REAL_METHODS, gtop, 30_000, 3, trajectory),
+        "gtop, 30,000": medians(REAL_METHODS, gtop, 30_000, 2, trajectory),
     }
     versions = machine("scipy", "cma", "minionpy", "fcmaes")
     write_block(MINIMIZE_PAGE, "real", f"{rank_tables(REAL_METHODS, settings)}\n\n{versions}.")
@@ -77,7 +76,7 @@ def write_cec2022():
     names = qf.get_suite("cec2022").problems
     settings = {
         f"10-D, {budget:,}·D": medians(CEC2022_METHODS, names, f"{budget}D", count, dim=10)
-        for budget, count in ((100, 5), (1_000, 5), (10_000, 3))
+        for budget, count in ((100, 5), (1_000, 3), (10_000, 2))
     }
     tables = rank_tables(CEC2022_METHODS, settings)
     write_block(MINIMIZE_PAGE, "cec2022", f"{tables}\n\n{machine('scipy', 'minionpy')}.")

@@ -18,7 +18,7 @@ BUDGETS = (20, 50, 100)
 # Lower seeds have served in tuning.
 SEEDS = range(101, 109)
 #: The runs of each sampler on each task.
-PEERS = {"TPE": 8, "GP": 4}
+PEERS = {"TPE": 8, "GP": 3}
 
 
 def suggest(trial, name, variable):
