@@ -1,4 +1,4 @@
-"""Fit the four rates of a predator-prey model to noisy counts.
+"""Fit the four rates of a predator-prey model to noisy counts, and say how sure they are.
 
 Some rates make the equations blow up. Those evaluations return NaN, and the search goes round
 them. Interrupt the run and start it again: it carries on from fit_ode.db.
@@ -26,7 +26,7 @@ def log_counts(rates):
             rates["feeding"] * prey - rates["death"],
         ]
 
-    with warnings.catch_warnings(), np.errstate(over="ignore"):
+    with warnings.catch_warnings():
         warnings.simplefilter("error", ODEintWarning)
         try:
             return odeint(change, np.log([30, 10]), YEARS, rtol=1e-9, atol=1e-9)
@@ -34,8 +34,8 @@ def log_counts(rates):
             return np.nan
 
 
-def misfit(rates, observed):
-    return np.mean((log_counts(rates) - observed) ** 2)
+def residuals(rates, observed):
+    return np.ravel(log_counts(rates) - observed)
 
 
 def observe():
@@ -43,14 +43,18 @@ def observe():
 
 
 def fit(max_evals=3000, **keywords):
+    """It needs no start, and each rate may lie anywhere within three decades."""
     bounds = {name: qf.Real(0.005, 5, log=True) for name in TRUE_RATES}
-    return qf.minimize(misfit, args=(observe(),), bounds=bounds, max_evals=max_evals, **keywords)
+    return qf.least_squares(
+        residuals, args=(observe(),), bounds=bounds, max_evals=max_evals, **keywords
+    )
 
 
 if __name__ == "__main__":
     result = fit(checkpoint="fit_ode.db", progress=True)
-    for name, rate in result.x.items():
-        print(f"{name:10} fitted {rate:.4f}, true {TRUE_RATES[name]:.4f}")
+    print(result.summary(), end="\n\n")
+    for name, (low, high) in result.intervals(0.95).items():
+        print(f"{name:10} 95% interval {low:.4f} to {high:.4f}, true {TRUE_RATES[name]:.4f}")
 
     plt.plot(YEARS, np.exp(observe()), "o", color="grey")
     plt.plot(YEARS, np.exp(log_counts(result.x)), label=["Prey, fitted", "Predators, fitted"])

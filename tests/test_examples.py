@@ -22,6 +22,8 @@ def test_the_ode_fit_recovers_the_rates(tmp_path):
     ode = example("fit_ode")
     result = ode["fit"](1500, seed=0, checkpoint=tmp_path / "fit.db")
     assert result.x == pytest.approx(ode["TRUE_RATES"], rel=0.05)
+    for name, rate in ode["TRUE_RATES"].items():
+        assert abs(result.x[name] - rate) < 3 * result.standard_errors[name] < 0.1 * rate
 
 
 def test_the_switch_has_three_stable_states_and_two_saddles():

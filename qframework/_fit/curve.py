@@ -27,6 +27,8 @@ class Curve(Model):
         return self.at(self.data.x, x, function)
 
     def at(self, xdata: Any, x: Any, function: Callable[..., Any]) -> Any:
+        if isinstance(xdata, np.ndarray):
+            xdata = xdata.copy()  # the model may change it
         if not isinstance(x, Mapping):
             return function(xdata, *x)
         # Python's own floats would raise on overflow, and turn complex under a root.

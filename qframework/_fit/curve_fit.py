@@ -10,22 +10,28 @@ from scipy.optimize import OptimizeWarning
 
 from qframework._fit.curve import Curve, parameter_names
 from qframework._fit.data import read_data
-from qframework._fit.fitting import make_fit, read_shared
+from qframework._fit.fitting import make_fit
 from qframework._fit.losses import Loss
 from qframework._fit.parameters import Parameters, by_name, start_vector
 from qframework._fit.problem import FitProblem
 from qframework._fit.report import cautions
 from qframework._fit.result import CurveFit, Fit
 from qframework._fit.search import CONFIRMED, UNCONFIRMED
-from qframework._fit.settings import Settings, read_settings
+from qframework._fit.settings import Settings, read_settings, read_shared
 from qframework._interfaces.algorithm import Algorithm
+from qframework._introspection import signature
 from qframework._messages import warn
+from qframework._space.labels import labelled_row
 from qframework._types import Array, BoundsLike, Point
 
 # What scipy's curve_fit passes on: to either solver, to its least_squares, and to its leastsq.
 _TOLERANCES = ("ftol", "xtol", "gtol")
 _OF_LEAST_SQUARES = ("x_scale", "diff_step", "tr_solver", "tr_options", "jac_sparsity")
 _OF_LEASTSQ = ("epsfcn", "factor", "diag")
+_IN_KWARGS = (
+    *_TOLERANCES, *_OF_LEAST_SQUARES, *_OF_LEASTSQ, "col_deriv", "maxfev", "max_nfev", "loss",
+    "f_scale", "verbose", "callback",
+)  # fmt: skip
 
 
 def curve_fit(
@@ -111,7 +117,7 @@ def curve_fit(
     (array([10.07,  0.5 ]), array([0.07 , 0.007]))
     """
     for name in ("args", "kwargs", "vectorized"):
-        if name in kwargs:
+        if kwargs.pop(name, None):
             raise ValueError(
                 f"{name!r} is not a supported keyword argument: the model is called as "
                 "f(xdata, *parameters). Use functools.partial, or qf.least_squares."
@@ -122,7 +128,8 @@ def curve_fit(
     if kwargs.pop("col_deriv", False) and callable(jac):
         jac = _Transposed(jac)
     settings = _take_settings(method, jac, kwargs)
-    shared = read_shared(curve_fit, kwargs)
+    shared = read_shared("curve_fit", kwargs, [*signature(curve_fit).parameters, *_IN_KWARGS])
+    p0 = _read_by_name(f, p0)
     labels = _labels(f, p0, bounds, fixed)
     parameters = Parameters(p0, bounds, fixed, shared.pop("integrality", None), labels)
     model = Curve(f, jac, read_data(xdata, ydata, sigma, check_finite, nan_policy), labels)
@@ -163,6 +170,12 @@ def _take_settings(method: Any, jac: Any, keywords: dict[str, Any]) -> Settings:
         method, jac, tolerances, newer | older, min(limits, default=None),
         leastsq=(is_lm and not newer) or bool(older), **taken(["verbose", "callback"]),
     )  # fmt: skip
+
+
+def _read_by_name(f: Callable[..., Any], p0: Any) -> Any:
+    """A Series or a record as a dict, if it has the model's names. Any other goes by position."""
+    row = dict(labelled_row(p0) or ())
+    return row if row.keys() & set(parameter_names(f, len(row), [])) else p0
 
 
 def _labels(f: Callable[..., Any], p0: Any, bounds: Any, fixed: Any) -> list[str]:

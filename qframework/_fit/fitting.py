@@ -1,8 +1,6 @@
 """The steps of every fit: search, measure, assess."""
 
 import time
-from collections.abc import Callable, Mapping
-from typing import Any
 
 from qframework._fit.assessment import assess
 from qframework._fit.measurement import Measurement
@@ -12,22 +10,6 @@ from qframework._fit.scipy_methods import run_scipy
 from qframework._fit.search import Found, evaluation_limit, found_by, search
 from qframework._fit.settings import Settings
 from qframework._interfaces.result import Result
-from qframework._keywords import check_keywords
-
-# The shared keywords that a fit refuses.
-_NOT_FOR_FITS = {
-    "noisy": "Noise in the data needs no keyword, and the search measures any in the function.",
-    "constraint_tol": "A fit has bounds, and no other constraints.",
-    "outputs": "The function of a fit returns only its vector.",
-}
-
-
-def read_shared(call: Callable[..., Any], given: Mapping[str, Any]) -> dict[str, Any]:
-    check_keywords(call, given)
-    for name, reason in _NOT_FOR_FITS.items():
-        if given.get(name) not in (None, False):
-            raise TypeError(f"{call.__name__} takes no {name}. {reason}")
-    return {name: value for name, value in given.items() if name not in _NOT_FOR_FITS}
 
 
 def make_fit(problem: FitProblem, settings: Settings) -> Fit:

@@ -6,16 +6,18 @@ from typing import Unpack
 from numpy import inf
 from numpy.typing import ArrayLike
 
-from qframework._fit.fitting import make_fit, read_shared
+from qframework._fit.fitting import make_fit
 from qframework._fit.losses import Loss
 from qframework._fit.model import Model
 from qframework._fit.parameters import Parameters
 from qframework._fit.problem import FitProblem
 from qframework._fit.result import Fit
-from qframework._fit.settings import read_settings
+from qframework._fit.settings import read_settings, read_shared
 from qframework._interfaces.algorithm import Algorithm
+from qframework._introspection import signature
 from qframework._keywords import Shared, with_shared
 from qframework._types import BoundsLike, Point
+from qframework._workers.choice import gather_futures
 
 
 @with_shared
@@ -115,7 +117,7 @@ def least_squares(
     >>> fit.x.round(2), fit.standard_errors.round(3)
     (array([10.07,  0.5 ]), array([0.07 , 0.007]))
     """
-    keywords = read_shared(least_squares, shared)
+    keywords = read_shared("least_squares", shared, signature(least_squares).parameters)
     tuning = {
         "x_scale": x_scale, "diff_step": diff_step, "tr_solver": tr_solver,
         "tr_options": tr_options, "jac_sparsity": jac_sparsity,
@@ -123,6 +125,6 @@ def least_squares(
     tolerances = {"ftol": ftol, "xtol": xtol, "gtol": gtol}
     settings = read_settings(method, jac, tolerances, tuning, max_nfev, verbose, callback)
     parameters = Parameters(x0, bounds, fixed, keywords.pop("integrality", None))
-    model = Model(fun, jac, args, kwargs)
+    model = Model(fun, jac, *gather_futures(keywords.get("workers"), (args, kwargs)))
     problem = FitProblem(model, parameters, Loss(loss, f_scale), bool(absolute_sigma), keywords)
     return make_fit(problem, settings)

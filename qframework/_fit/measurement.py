@@ -12,7 +12,8 @@ from qframework._types import Array
 # A search's Jacobian comes with no measure of its error. It is taken to have this one, and is
 # measured again unless its columns are so far from dependent that the error cannot matter.
 _ASSUMED_ERROR, _SAFELY_INDEPENDENT = 1e-6, 0.01
-_ERROR_OF_A_FORMULA = 1e-14
+# The caller's jac may itself be an approximation.
+_ERROR_OF_A_FORMULA = 1e-10
 
 
 class _CannotEvaluateError(Exception):

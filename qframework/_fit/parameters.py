@@ -36,7 +36,8 @@ class Parameters:
         entries = _entries(bounds, count)
         self.named = isinstance(entries, dict) or given is not None
         if self.named:
-            self.labels = list(labels or {**(given or {}), **_as_dict(entries), **_as_dict(fixed)})
+            # Beside a start by name, any other name in the bounds is a slip.
+            self.labels = list(labels or {**(given or _as_dict(entries)), **_as_dict(fixed)})
         else:
             self.labels = list(labels or (f"x[{i}]" for i in range(len(entries))))
         if isinstance(entries, dict):

@@ -1,5 +1,6 @@
 """A fit by scipy's "trf", "dogbox" or "lm": that solver, run once, with its calls on our loop."""
 
+import functools
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -94,8 +95,9 @@ class _Solver:
         )  # fmt: skip
 
     def _leastsq(self, start: Array, own: dict[str, Any]) -> Any:
+        jac = _without_repeats(self._jacobian) if self._model.jac else None
         x, _, info, message, status = leastsq(
-            self._residuals, start, Dfun=self._jacobian if self._model.jac else None,
+            _without_repeats(self._residuals), start, Dfun=jac,
             full_output=True, maxfev=self._settings.max_nfev or 0, **own,
         )  # fmt: skip
         status = status if status in (1, 2, 3, 4) else OUT_OF_EVALUATIONS
@@ -134,3 +136,9 @@ class _Solver:
             return callback(x)
 
         return with_all_parameters
+
+
+def _without_repeats(function: Callable[[Array], Any]) -> Callable[[Array], Any]:
+    """leastsq asks for its start three times."""
+    remembering = functools.lru_cache(maxsize=1)(lambda key: function(np.frombuffer(key)))
+    return lambda x: remembering(x.tobytes()).copy()

@@ -1,10 +1,12 @@
 """scipy's settings of a fit: checking them, and which method they ask for."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from qframework._keywords import Shared
 from qframework._loop.plan import real_number, whole_number
 from qframework._messages import unknown_name, warn
 from qframework._plugins.lookup import names
@@ -13,6 +15,19 @@ SCIPY_METHODS = ("trf", "dogbox", "lm")
 DEFAULT_TOLERANCE = 1e-8
 _SCHEMES = ("2-point", "3-point", "cs")
 _EPS = float(np.finfo(float).eps)
+
+# Keywords of `minimize` that a fit refuses.
+_NOT_FOR_FITS = {
+    "noisy": "Noise in the data needs no keyword, and the search measures any in the function.",
+    "outputs": "The function of a fit returns only its vector.",
+    "tol": "Its tolerances are ftol, xtol and gtol.",
+    "options": "Give a method's settings with its name, as in method='shade(pop_size=20)'.",
+    **dict.fromkeys(["maxiter", "max_iter"], "Set the budget with max_evals=N."),
+    **dict.fromkeys(
+        ["constraints", "constraint_tol"],
+        "A fit has only bounds. Build a relation into the model, or use qf.minimize.",
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -38,6 +53,17 @@ class Settings:
         """None for full precision, which satisfies any tolerance as tight as scipy's default."""
         loosest = max((value or 0 for value in self.tolerances.values()), default=0)
         return loosest if loosest > 2 * DEFAULT_TOLERANCE else None
+
+
+def read_shared(call: str, given: Mapping[str, Any], own: Iterable[str]) -> dict[str, Any]:
+    """The shared keywords, checked. `own` are the call's others, to suggest for a misspelt one."""
+    known = {*Shared.__annotations__, *own} - {*_NOT_FOR_FITS}
+    for name, value in given.items():
+        if name in _NOT_FOR_FITS and not (value is None or value is False):
+            raise TypeError(f"{call} takes no {name}. {_NOT_FOR_FITS[name]}")
+        if name not in {*Shared.__annotations__, *_NOT_FOR_FITS}:
+            raise TypeError(unknown_name(f"keyword of {call}:", name, known))
+    return {name: value for name, value in given.items() if name in known}
 
 
 def read_settings(

@@ -3,13 +3,18 @@
 import traceback
 from pathlib import Path
 
+from combinations.fits import FitCall
 from combinations.invariants import check
+
+
+def check_any(call):
+    return call.check() if isinstance(call, FitCall) else check(call)
 
 
 def outcome_of(call):
     """The error that a call ends in, or the words of its refusal, or None."""
     try:
-        return check(call)
+        return check_any(call)
     except Exception as error:
         return error
 

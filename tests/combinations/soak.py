@@ -20,8 +20,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from combinations.calls import Call, draw_call
-from combinations.invariants import check
-from combinations.shortening import fault, outcome_of, shortest
+from combinations.fits import FitCall, draw_fit
+from combinations.shortening import check_any, fault, outcome_of, shortest
 
 #: The processor seconds after which a call counts as hanging.
 PATIENCE = 180
@@ -46,14 +46,14 @@ def attempt(call):
         signal.setitimer(signal.ITIMER_PROF, 0)
 
 
-def soak(count, number):
+def soak(count, number, share_of_fits):
     print(f"Seed {number}", flush=True)
     random, failures, refusals = Random(number), Counter(), Counter()
     for _ in range(count):
-        call = draw_call(random)
+        call = draw_fit(random) if random.random() < share_of_fits else draw_call(random)
         outcome = attempt(call)
         if isinstance(outcome, str):
-            refusals[outcome.removeprefix(call.method)[:70]] += 1
+            refusals[outcome.removeprefix(call.method or "auto")[:70]] += 1
         elif outcome is not None:
             hangs = isinstance(outcome, Hang)
             kind = f"{'Hang' if hangs else fault(outcome)}, {call.method}, {call.job}"
@@ -76,9 +76,11 @@ if __name__ == "__main__":
     parser.add_argument("call", nargs="?", help="one call, as a failure prints it")
     parser.add_argument("--calls", type=int, default=5000, help="how many to draw")
     parser.add_argument("--seed", type=int, default=secrets.randbits(32))
+    parser.add_argument("--fits", type=float, default=0.15, help="the share that are fits")
     arguments = parser.parse_args()
     if arguments.call:
-        print(check(eval(arguments.call, {"Call": Call})) or "Every invariant holds.")
+        call = eval(arguments.call, {"Call": Call, "FitCall": FitCall})
+        print(check_any(call) or "Every invariant holds.")
     else:
         signal.signal(signal.SIGPROF, on_alarm)
-        sys.exit(soak(arguments.calls, arguments.seed))
+        sys.exit(soak(arguments.calls, arguments.seed, arguments.fits))

@@ -1,12 +1,25 @@
 """Users combine features, so whole calls are drawn at random. `make soak` draws many more."""
 
+from random import Random
+
 import pytest
 from hypothesis import HealthCheck, Phase, given, seed, settings
 
 from combinations.calls import calls
+from combinations.fits import draw_fit
 from combinations.shortening import outcome_of, shortest
 
 CALLS_PER_PART = 60
+
+
+def refusal_of(call):
+    """The words in which a call is refused, if it is. A fault is raised, for its shortest call."""
+    outcome = outcome_of(call)
+    if isinstance(outcome, Exception):
+        short, error = shortest(call, outcome)
+        error.add_note(f'To repeat it: python tests/combinations/soak.py "{short}"')
+        raise error
+    return outcome
 
 
 @pytest.mark.parametrize(
@@ -25,13 +38,13 @@ def test_every_invariant_holds(part, job):
     )
     @given(calls(job))
     def holds(call):
-        outcome = outcome_of(call)
-        if isinstance(outcome, Exception):
-            short, error = shortest(call, outcome)
-            error.add_note(f'To repeat it: python tests/combinations/soak.py "{short}"')
-            raise error
-        if outcome:
-            refusals.append(outcome)
+        if refusal := refusal_of(call):
+            refusals.append(refusal)
 
     holds()
     assert len(refusals) < CALLS_PER_PART / 4, refusals
+
+
+def test_every_invariant_of_a_fit_holds():
+    refusals = [refusal_of(draw_fit(Random(number))) for number in range(CALLS_PER_PART)]
+    assert sum(map(bool, refusals)) < CALLS_PER_PART / 4, refusals
