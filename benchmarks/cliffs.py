@@ -116,7 +116,7 @@ def solved_from(medians):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--dim", type=int, default=5)
-    parser.add_argument("--runs", type=int, default=5)
+    parser.add_argument("--runs", type=int, default=3)
     parser.add_argument("--first-seed", type=int, default=FIRST_UNSEEN_SEED)
     parser.add_argument("--only", default="", help="the cases whose names hold this text")
     parser.add_argument("--start", action="store_true", help="give each run a random x0")
