@@ -125,6 +125,28 @@ def test_the_table_of_means_shows_the_rows_and_counts_its_marks(study):
     assert "the control qpso(pop_size=8) is better than" in study.verdict
 
 
+def test_fronts_have_means_of_three_measures_in_each_dimension():
+    study = qf.compare(
+        "random,pymoo:nsga2(pop_size=10)",
+        "zdt1",
+        dim=[3, 4],
+        runs=4,
+        max_evals=300,
+        control="random",
+    )
+    tables = {table.name: table for table in paper_tables(study._analysis)}
+    for name, column in [
+        ("means", "igd_plus"),
+        ("means-igd", "igd"),
+        ("means-hypervolume", "hypervolume"),
+    ]:
+        for dim in (3, 4):
+            [_, _, cell], _ = tables[f"{name}-{dim}d"].rows
+            own = [r[column] for r in study.runs if r["dim"] == dim and r["method"] != "random"]
+            assert float(cell.text) == pytest.approx(np.mean(own), rel=0.01)
+        assert (cell.mark, cell.tone) == ("+", "best")
+
+
 def test_a_box_spans_the_quartiles_of_the_runs(study):
     errors = [r["error"] for r in study.runs if (r["problem"], r["method"]) == ("sphere", "random")]
     [ax] = box_figure(study._analysis.contests[0], study._analysis.methods).axes

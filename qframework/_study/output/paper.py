@@ -1,6 +1,6 @@
 """The tables that a paper prints, which set each method against the control."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,8 +8,16 @@ import numpy as np
 from qframework._study import statistics
 from qframework._study.analysis import Analysis, in_dimension
 from qframework._study.control import Ranking, rankings, signs_against
-from qframework._study.outcomes import Contest, Sample
-from qframework._study.output.tables import MEASURE_NAMES, Cell, Table, lack, number, spread
+from qframework._study.outcomes import Contest
+from qframework._study.output.tables import (
+    MEASURE_NAMES,
+    Cell,
+    Table,
+    lack,
+    number,
+    scoring_rule,
+    spread,
+)
 from qframework._study.output.verdict import p_value
 from qframework._study.statistics import ALPHA
 from qframework._types import Array
@@ -25,27 +33,53 @@ class _Measure:
     key: str
     title: str
     higher_is_better: bool
-    #: For each run: less is better, and inf is no answer.
-    losses: Callable[[Contest, Sample], Array]
-    #: A mean loss in the terms of the measure.
-    value: Callable[[Contest, float], float]
+    #: Each method's runs on a problem: less is better, and inf is no answer.
+    losses: Callable[[Contest], dict[str, Array]]
+    #: A mean loss as the table gives it.
+    text: Callable[[Contest, float], str]
+
+
+_IGD = _Measure("means-igd", "IGD", False, lambda contest: _front_losses(contest, "igd", 1), number)
+_HYPERVOLUME = _Measure(
+    "means-hypervolume",
+    "share of the hypervolume",
+    True,
+    lambda contest: _front_losses(contest, "hypervolume", -1),
+    lambda _, loss: f"{abs(loss):.4f}",
+)
 
 
 def paper_tables(analysis: Analysis) -> list[Table]:
     if (control := analysis.control) is None:
         return []
-    tables = [
-        _means(analysis, control, measure, contests, dim)
-        for measure in _measures(analysis)
-        for dim, contests in analysis.by_dimension(analysis.contests).items()
-    ]
+    tables = []
+    for measure in _measures(analysis):
+        measured = [contest for contest in analysis.contests if measure.losses(contest)]
+        for dim, contests in analysis.by_dimension(measured).items():
+            tables.append(_means(analysis, control, measure, contests, dim))
     return tables + [_post_hoc(control, ranking) for ranking in rankings(analysis)]
 
 
-def _measures(analysis: Analysis) -> Iterator[_Measure]:
-    title = " or ".join(dict.fromkeys(MEASURE_NAMES[c.measure] for c in analysis.contests))
-    higher = analysis.job == "find_optima"
-    yield _Measure("means", title, higher, lambda _, sample: sample.losses, Contest.value)
+def _measures(analysis: Analysis) -> list[_Measure]:
+    ranked = _Measure(
+        "means",
+        " or ".join(dict.fromkeys(MEASURE_NAMES[c.measure] for c in analysis.contests)),
+        analysis.job == "find_optima",
+        lambda contest: {method: sample.losses for method, sample in contest.samples.items()},
+        lambda contest, loss: number(contest, contest.value(loss)),
+    )
+    return [ranked, _IGD, _HYPERVOLUME] if analysis.job == "pareto" else [ranked]
+
+
+def _front_losses(contest: Contest, name: str, sign: int) -> dict[str, Array]:
+    """A method is left out if some of its runs are from a release that lacked this measure."""
+    losses = {}
+    for method, sample in contest.samples.items():
+        values = np.array([contest.front_measure(trial, name) for trial in sample.trials], float)
+        own = np.where(sample.losses < np.inf, sign * values, np.inf)
+        if not np.isnan(own).any():
+            losses[method] = own
+    return losses
 
 
 def _means(
@@ -54,7 +88,7 @@ def _means(
     methods = [control, *(method for method in analysis.methods if method != control)]
     rows, signs = [], []
     for contest in contests:
-        losses = {m: measure.losses(contest, sample) for m, sample in contest.samples.items()}
+        losses = measure.losses(contest)
         signs.append(signs_against(control, losses))
         cells = _mean_cells(contest, measure, losses, signs[-1])
         rows.append([Cell(contest.label), *(cells.get(method, Cell()) for method in methods)])
@@ -63,6 +97,7 @@ def _means(
     caption = f"The mean over the runs, with the standard deviation. {better} is better."
     if any(contest.measure == "error" for contest in contests):
         caption += f" An error up to {analysis.manifest['precision']:g} counts as 0."
+    caption += scoring_rule(analysis)
     if any(" of " in cell.detail for row in rows for cell in row[1:]):
         caption += " Where only some runs gave an answer, the cell counts them and averages them."
     totals = []
@@ -99,7 +134,7 @@ def _mean_cells(
         details = [] if deviation is None else [spread(contest, deviation)]
         is_complete = len(answered) == len(own)
         details += [] if is_complete else [f"{len(answered)} of {len(own)}"]
-        text = number(contest, measure.value(contest, mean))
+        text = measure.text(contest, mean)
         cells[method] = Cell(
             text, ", ".join(details), "best" if is_complete and mean == best else "", mark
         )

@@ -126,11 +126,11 @@ def _results(analysis: Analysis) -> Table:
     caption = f"At the end of a run, with the interquartile range. {better} is better."
     if any(contest.measure == "error" for contest in analysis.contests):
         caption += f" An error up to {analysis.manifest['precision']:g} counts as 0."
-    caption += _scoring_rule(analysis)
+    caption += scoring_rule(analysis)
     return _by_problem(analysis, "results", f"Median {measures}", caption, cell)
 
 
-def _scoring_rule(analysis: Analysis) -> str:
+def scoring_rule(analysis: Analysis) -> str:
     if analysis.job != "pareto":
         return ""
     returned = [c.label for c in analysis.contests if c.entry["scored"] == "returned"]
