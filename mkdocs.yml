@@ -23,6 +23,7 @@ nav:
       - discrete.md
       - noise.md
       - comparing.md
+      - writing-a-paper.md
       - reference.md
       - limits.md
   - Methods:

@@ -102,7 +102,7 @@ class Study:
         replace_report(path / "runs.csv", rows.as_csv(self.runs))
         if records := self.records:
             replace_report(path / "records.csv", rows.as_csv(records))
-        every = tables.every_table(analysis) + paper_tables(analysis)
+        every = paper_tables(analysis) + tables.every_table(analysis)
         replace_report(path / "tables.md", formats.markdown(verdict(analysis), every))
         replace_report(path / "tables.tex", latex(every))
         replace_report(path / _REPORT, report(analysis, every, (self.path or path).resolve().name))

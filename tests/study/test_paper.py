@@ -155,6 +155,16 @@ def test_a_box_spans_the_quartiles_of_the_runs(study):
     assert np.allclose(10**whisker, [min(errors), max(errors)])
 
 
+@pytest.mark.parametrize("spread", [0, 1e-9, 0.1, 4, 400])
+def test_the_axis_of_a_box_plot_has_distinct_ticks_however_close_the_runs(spread):
+    problem = qf.Problem(lambda X: 181 + spread * X[:, 0], [(0, 1)], optimum=0.0)
+    analysis = qf.compare("random", problem, runs=4, max_evals=1)._analysis
+    [ax] = box_figure(analysis.contests[0], analysis.methods).axes
+    low, high = ax.get_xlim()
+    shown = [tick for tick in ax.get_xticks() if low <= tick <= high]
+    assert len(set(ax.xaxis.get_major_formatter().format_ticks(shown))) == len(shown) >= 2
+
+
 def test_a_sweep_is_drawn_against_its_setting_beside_the_other_methods(study):
     [sweep] = study._analysis.sweeps
     swept, rival = sweep_figure(study._analysis, sweep).axes[0].lines

@@ -16,7 +16,7 @@ def box_figure(contest: Contest, methods: list[str]) -> Figure:
     for method, sample in contest.samples.items():
         answered[method] = sample.losses[sample.losses < np.inf]
         runs, kept = len(sample.losses), len(answered[method])
-        names.append(literal(method, 48) + (f" ({kept} of {runs})" if kept < runs else ""))
+        names.append(literal(method, 80) + (f" ({kept} of {runs})" if kept < runs else ""))
     left, height = 0.065 * max(map(len, names)) + 0.25, 0.27 * len(names) + 0.6
     figure = Figure((left + 2.9, height))
     ax = figure.add_axes(

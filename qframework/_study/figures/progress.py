@@ -103,7 +103,7 @@ def _panel(legend: list[str], alone: bool) -> tuple[Figure, Any]:
         figure = Figure((3.9, 2.7))
         return figure, figure.add_axes((0.13, 0.1, 0.81, 0.87))
     # In inches. A layout engine would take as long again as the drawing.
-    width = 4.5 + 0.068 * max(len(literal(method, 48)) for method in legend)
+    width = 4.5 + 0.068 * max(len(literal(method, 80)) for method in legend)
     height = max(2.9, 0.18 * len(legend) + 0.3)
     figure = Figure((width, height))
     return figure, figure.add_axes((0.75 / width, 0.5 / height, 3.1 / width, 1 - 0.6 / height))
@@ -112,7 +112,7 @@ def _panel(legend: list[str], alone: bool) -> tuple[Figure, Any]:
 def _explain(ax: Any, lines: dict[str, Any], across: str, upwards: str) -> None:
     ax.set(xlabel=across, ylabel=upwards)
     ax.legend(
-        lines.values(), [literal(method, 48) for method in lines], loc="upper left",
+        lines.values(), [literal(method, 80) for method in lines], loc="upper left",
         bbox_to_anchor=(1.01, 1), frameon=False, fontsize=8,
     )  # fmt: skip
 

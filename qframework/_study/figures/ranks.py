@@ -17,7 +17,7 @@ _BAR_SPACING = 0.45
 def difference_figure(ranking: Ranking, control: str | None) -> Figure:
     ranks, cliques = list(ranking.ranks.values()), ranking.cliques()
     count, difference = len(ranks), ranking.critical_difference()
-    labels = [f"{literal(method, 60)} ({rank:.2f})" for method, rank in ranking.ranks.items()]
+    labels = [f"{literal(method, 80)} ({rank:.2f})" for method, rank in ranking.ranks.items()]
     on_left = (count + 1) // 2
     left, right = (
         _CHARACTER * max(map(len, side)) + 0.2 for side in (labels[:on_left], labels[on_left:])

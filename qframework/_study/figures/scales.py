@@ -9,6 +9,9 @@ from qframework._study.outcomes import Contest
 from qframework._study.output.tables import MEASURE_NAMES
 from qframework._types import Array
 
+# In decades, so that an axis has room for ticks even if all its values are the same.
+_MARGIN = 0.001
+
 
 def measure_label(contest: Contest) -> str:
     name = (
@@ -41,10 +44,15 @@ def _as_exponents(
     """For a log scale whose lowest level stands for zero."""
     values = np.concatenate([[], *(band.ravel() for band in bands.values())])
     floor = floor or min(values[(values > 0) & np.isfinite(values)], default=1) / 10
-    if len(finite := np.maximum(values[np.isfinite(values)], floor)):
-        ticks = _log_ticks(np.log10(finite.min()), np.log10(finite.max()), most_ticks)
-        axis.set_major_locator(ticker.FixedLocator(ticks))
-    axis.set_major_formatter(lambda exponent, _: _power(exponent))
+    finite = np.maximum(values[np.isfinite(values)], floor)
+    if (finite > floor).any():
+        low, high = np.log10(finite.min()) - _MARGIN, np.log10(finite.max()) + _MARGIN
+        axis.set_major_locator(ticker.FixedLocator(_log_ticks(low, high, most_ticks)))
+        axis.set_major_formatter(lambda exponent, _: _power(exponent))
+        is_across = axis.axis_name == "x"
+        axis.axes.update_datalim([(low, low), (high, high)], is_across, not is_across)
+    else:  # every run is solved, or has no answer
+        axis.set_ticks([np.log10(floor)], ["0"])
     return {method: np.log10(np.maximum(band, floor)) for method, band in bands.items()}
 
 
@@ -55,12 +63,12 @@ def _log_ticks(low: float, high: float, most: int) -> Any:
     if high - low > 0.7:
         decades = np.arange(np.floor(low), high + 1)
         return (decades[:, None] + np.log10([1, 3] if high - low > 1.5 else [1, 2, 5])).ravel()
-    values = np.array(ticker.MaxNLocator(most - 2).tick_values(10**low / 1.01, 10**high * 1.01))
+    values = np.array(ticker.MaxNLocator(4).tick_values(10**low, 10**high))
     return np.log10(values[values > 0])
 
 
 def _power(exponent: float) -> str:
     if -3.01 < exponent < 3.99:
-        return f"{10**exponent:.4g}"
+        return f"{10**exponent:.6g}"
     whole = np.floor(exponent + 1e-9)
-    return f"{10 ** (exponent - whole):.3g}e{whole:.0f}"
+    return f"{10 ** (exponent - whole):.5g}e{whole:.0f}"

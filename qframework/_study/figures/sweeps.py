@@ -50,11 +50,11 @@ def _draw(
         style = method_style(analysis.methods.index(labels[0]))
         x, y = [places[label] for label in labels], [heights[label] for label in labels]
         (drawn,) = ax.plot(x, y, color=style.colour, marker=style.marker, markersize=5, lw=1.4)
-        named.append((drawn, literal(f"{sweep.method}({others})" if others else sweep.method, 48)))
+        named.append((drawn, literal(f"{sweep.method}({others})" if others else sweep.method, 80)))
     for index, method in enumerate(analysis.methods):
         if method not in values:
             level = ax.axhline(heights[method], color=method_style(index).colour, ls="--", lw=1)
-            named.append((level, literal(method, 48)))
+            named.append((level, literal(method, 80)))
     tidy(ax)
     ax.set_xlabel(literal(sweep.setting, 60))
     return named

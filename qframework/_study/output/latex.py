@@ -53,6 +53,7 @@ def _floats(table: Table) -> Iterator[str]:
         yield "\n".join(
             [
                 r"\begin{table}[!htp]\centering\footnotesize\setlength{\tabcolsep}{3pt}",
+                r"\setlength{\belowcaptionskip}{4pt}",
                 rf"\caption{{{_escape(table.title)}{',' if number else '.'} {_escape(caption)}}}",
                 rf"\label{{tab:{table.name}{f'-{number + 1}' if number else ''}}}",
                 rf"\begin{{tabular}}{{{columns}}}",
