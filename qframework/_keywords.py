@@ -2,7 +2,8 @@
 
 import inspect
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, Literal, TypedDict, TypeVar
 
@@ -106,20 +107,20 @@ _HABITS = {
 }  # fmt: skip
 
 
-def with_shared(call: Call) -> Call:
+def with_shared(call: Call, without: Collection[str] = ()) -> Call:
     """Spell out the ``**shared`` of a call in its signature and its docstring, for `help`."""
     signature = inspect.signature(call)
     *own, _ = signature.parameters.values()
     takers = {**inspect.signature(make_plan).parameters, **inspect.signature(solve).parameters}
-    for name, kind in Shared.__annotations__.items():
+    for name in (name for name in Shared.__annotations__ if name not in without):
         default = takers[name].default if name in takers else None
-        keyword = inspect.Parameter.KEYWORD_ONLY
-        own.append(inspect.Parameter(name, keyword, default=default, annotation=kind))
+        own.append(inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default))
     # The docstring gives the types in words. NumPy's ArrayLike alone would fill six lines.
     bare = [parameter.replace(annotation=inspect.Parameter.empty) for parameter in own]
     vars(call)["__signature__"] = signature.replace(parameters=bare)
     if call.__doc__ and Shared.__doc__:  # -OO strips them
-        text = inspect.cleandoc(Shared.__doc__)
+        entries = re.split(r"\n(?=\w)", inspect.cleandoc(Shared.__doc__))
+        text = "\n".join(entry for entry in entries if entry.split()[0] not in without)
         call.__doc__ = inspect.cleandoc(call.__doc__).replace("**shared", text)
     return call
 

@@ -12,7 +12,7 @@ from qframework._fit.model import Model
 from qframework._fit.parameters import Parameters
 from qframework._fit.problem import FitProblem
 from qframework._fit.result import Fit
-from qframework._fit.settings import read_settings, read_shared
+from qframework._fit.settings import NOT_FOR_FITS, read_settings, read_shared
 from qframework._interfaces.algorithm import Algorithm
 from qframework._introspection import signature
 from qframework._keywords import Shared, with_shared
@@ -20,7 +20,6 @@ from qframework._types import BoundsLike, Point
 from qframework._workers.choice import gather_futures
 
 
-@with_shared
 def least_squares(
     fun: Callable[..., object],
     x0: Point | None = None,
@@ -128,3 +127,6 @@ def least_squares(
     model = Model(fun, jac, *gather_futures(keywords.get("workers"), (args, kwargs)))
     problem = FitProblem(model, parameters, Loss(loss, f_scale), bool(absolute_sigma), keywords)
     return make_fit(problem, settings)
+
+
+with_shared(least_squares, without=NOT_FOR_FITS)

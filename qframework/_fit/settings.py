@@ -17,7 +17,7 @@ _SCHEMES = ("2-point", "3-point", "cs")
 _EPS = float(np.finfo(float).eps)
 
 # Keywords of `minimize` that a fit refuses.
-_NOT_FOR_FITS = {
+NOT_FOR_FITS = {
     "noisy": "Noise in the data needs no keyword, and the search measures any in the function.",
     "outputs": "The function of a fit returns only its vector.",
     "tol": "Its tolerances are ftol, xtol and gtol.",
@@ -57,11 +57,11 @@ class Settings:
 
 def read_shared(call: str, given: Mapping[str, Any], own: Iterable[str]) -> dict[str, Any]:
     """The shared keywords, checked. `own` are the call's others, to suggest for a misspelt one."""
-    known = {*Shared.__annotations__, *own} - {*_NOT_FOR_FITS}
+    known = {*Shared.__annotations__, *own} - {*NOT_FOR_FITS}
     for name, value in given.items():
-        if name in _NOT_FOR_FITS and not (value is None or value is False):
-            raise TypeError(f"{call} takes no {name}. {_NOT_FOR_FITS[name]}")
-        if name not in {*Shared.__annotations__, *_NOT_FOR_FITS}:
+        if name in NOT_FOR_FITS and not (value is None or value is False):
+            raise TypeError(f"{call} takes no {name}. {NOT_FOR_FITS[name]}")
+        if name not in {*Shared.__annotations__, *NOT_FOR_FITS}:
             raise TypeError(unknown_name(f"keyword of {call}:", name, known))
     return {name: value for name, value in given.items() if name in known}
 
