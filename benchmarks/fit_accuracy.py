@@ -16,8 +16,8 @@ import qframework as qf
 from common import ROOT, SMOKE, few, machine, markdown_table, write_block
 
 sys.path.append(str(ROOT / "tests"))
-from fits.nist import certified_fits, correct_digits
-from fits.support import TRUTH, decay
+from fitting.nist import certified_fits, correct_digits
+from fitting.support import TRUTH, decay
 
 DATA_SETS = 4 if SMOKE else 500
 CALLS = {"qframework": qf.curve_fit, "scipy": scipy.optimize.curve_fit}

@@ -45,7 +45,7 @@ def assess(problem: FitProblem, found: Found, measured: Measurement) -> Fit:
     )
     dof, variance = variance_of_data(problem, residuals)
     sides = _sides(parameters, x, measured.slopes, np.sqrt(2 * cost / len(residuals)))
-    slopes = _add_derivatives(fit, problem, measured.slopes, sides)
+    slopes = None if found.sparse else _add_derivatives(fit, problem, measured.slopes, sides)
     aic, bic = information_criteria(
         2 * cost, len(residuals), parameters.space.dim, problem.absolute_sigma
     )
@@ -57,7 +57,10 @@ def assess(problem: FitProblem, found: Found, measured: Measurement) -> Fit:
     spread = None if slopes is None else spread_of(slopes)
     fit.no_errors = _why_no_errors(fit, found, spread, variance, sides, parameters.smooth)
     spread = None if fit.no_errors else spread
-    _add_errors(fit, parameters, spread, variance, sides)
+    if found.sparse:
+        _add_no_errors(fit, parameters, sides)
+    else:
+        _add_errors(fit, parameters, spread, variance, sides)
     rivals = zip(run["X"][1:], run["F"][1:], strict=True) if "X" in run else ()
     fit.alternatives = [OptimizeResult(x=point, cost=float(value)) for point, value in rivals]
     fit.update(found.fields)
@@ -140,15 +143,27 @@ def _add_errors(
     covariance = variance * unit
     _blank(covariance, fixed, 0.0)
     covariance[undetermined, undetermined] = np.inf
-    errors = np.sqrt(np.diag(covariance))
+    fit.update(covariance=covariance, correlations=correlations)
+    _name_cases(fit, parameters, np.sqrt(np.diag(covariance)), undetermined, on_bound)
+
+
+def _add_no_errors(fit: Fit, parameters: Parameters, sides: Any) -> None:
+    """Its matrices take no memory, however many parameters there are."""
+    count = len(sides)
+    fit.covariance = fit.correlations = np.broadcast_to(np.nan, (count, count))
+    fit.active_mask = sides
+    _name_cases(fit, parameters, np.full(count, np.nan), np.zeros(count, bool), sides != 0)
+
+
+def _name_cases(
+    fit: Fit, parameters: Parameters, errors: Array, undetermined: Any, on_bound: Any
+) -> None:
     labels = np.array(parameters.labels, object)
     fit.update(
         standard_errors=parameters.keyed(errors.tolist()) if parameters.named else errors,
-        covariance=covariance,
-        correlations=correlations,
         undetermined=labels[undetermined].tolist(),
         on_bound=labels[on_bound].tolist(),
-        fixed=labels[fixed].tolist(),
+        fixed=labels[~parameters.space.free].tolist(),
     )
 
 

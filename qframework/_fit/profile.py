@@ -22,6 +22,8 @@ _TOLERANCE = 1e-3
 _MOST_TRIALS, _MOST_STEPS_OF_A_REFIT = 40, 100
 # The most that one trial multiplies the distance by, and the distance that counts as infinite.
 _GROWTH, _HORIZON = 4.0, 1e4
+# A refit from a cost of so many variances would overflow, so its trial counts as outside.
+_HOPELESS = 1e30
 # The unit of a parameter in a refit, in steps of its differences. That is a few of its errors.
 _UNIT = 300
 
@@ -77,7 +79,7 @@ class Profile:
             else:
                 drift = (x - inner_x) / (distance - inner)
                 inner, inner_t, inner_x = distance, t, x
-            if outer - inner <= _TOLERANCE * inner:  # a jump, or the edge of a region that fails
+            if outer - inner <= 1e-5 * inner:  # a jump, or the edge of a region that fails
                 break
             distance = _next_distance(inner, inner_t, outer, outer_t, goal)
         return float(centre + side * outer) if outer < np.inf else float(wall)
@@ -88,7 +90,7 @@ class Profile:
         costs = np.nan_to_num([self.loss.cost(r) for r in vectors], nan=np.inf, posinf=np.inf)
         best = int(costs.argmin())
         x, cost = starts[best], float(costs[best])
-        if cost < np.inf and len(x) > 1:
+        if cost < _HOPELESS * self.deviation**2 and len(x) > 1:
             x, cost = self._descend(evaluate, x, vectors[best], axis)
         self.lowest = min(self.lowest, cost)
         return float(np.sqrt(2 * max(cost - self.cost, 0)) / self.deviation), x

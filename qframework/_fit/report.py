@@ -110,7 +110,7 @@ def _quality(fit: Any) -> Section:
 
 
 def _correlations(fit: Any) -> Section:
-    first, second = np.triu_indices(len(fit.names), 1)
+    first, second = np.triu_indices(0 if fit.no_errors else len(fit.names), 1)
     values = np.nan_to_num(fit.correlations[first, second])
     order = np.argsort(-np.abs(values), kind="stable")[:_MOST_CORRELATIONS]
     rows = [

@@ -40,7 +40,7 @@ def run_scipy(problem: FitProblem, settings: Settings) -> Found:
     is_plain = isinstance(answer.get("jac"), np.ndarray) and not problem.loss.robust
     jacobian = answer["jac"] if is_plain else None
     sparse = "jac" in answer and not isinstance(answer["jac"], np.ndarray)
-    if not parameters.smooth.all():  # its other fields lack the fixed parameters
+    if not (parameters.smooth.all() or sparse):  # its other fields lack the fixed parameters
         answer = {name: answer[name] for name in ("nfev", "njev") if name in answer}
     return Found(run, x, status, message, residuals, jacobian, sparse, dict(answer))
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import optimize, stats
 
 import qframework as qf
-from fits.support import TRUTH, Counted, T, Y, decay, decay_slopes, noisy, residuals
+from fitting.support import TRUTH, Counted, T, Y, decay, decay_slopes, noisy, residuals
 
 BEST, COVARIANCE = optimize.curve_fit(decay, T, Y, xtol=1e-14, ftol=1e-14)
 NAMES = ["height", "rate", "background"]
