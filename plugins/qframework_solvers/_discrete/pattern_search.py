@@ -18,13 +18,13 @@ _MOST_FOR_PAIRS = 10
 _FEW, _WIDE = 6, 32
 
 
-def pattern_search(view: View, start: Point, *, local: bool = False) -> Stage[Point]:
+def pattern_search(view: View, start: Point | qf.Array, *, local: bool = False) -> Stage[Point]:
     """Change the integers, choices and orderings for as long as that gains.
 
     Parameters
     ----------
     view : View
-    start : Point
+    start : Point or ndarray (D,)
     local : bool
         Take no leaps, so as to stay in the basin of `start`. The end is then `converged` if all
         its neighbours are strictly worse.
@@ -39,6 +39,8 @@ def pattern_search(view: View, start: Point, *, local: bool = False) -> Stage[Po
     >>> run_stage(pattern_search, lambda n: (n[0] - 37.2) ** 2, [1], integrality=True).x
     array([37.])
     """
+    if not isinstance(start, Point):
+        start = yield from view.start(start)
     best, is_strict, batches = start, True, _neighbours(view, start.x, local)
     while (X := next(batches, None)) is not None:
         F = yield from view.values(X)

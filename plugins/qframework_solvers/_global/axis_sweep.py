@@ -34,7 +34,11 @@ class Sweep(NamedTuple):
 
 
 def axis_sweep(
-    view: View, start: Point, low: qf.Array, high: qf.Array, lines: qf.Array | None = None
+    view: View,
+    start: Point | qf.Array,
+    low: qf.Array,
+    high: qf.Array,
+    lines: qf.Array | None = None,
 ) -> Stage[Sweep]:
     """Solve a separable function, however many local minima it has.
 
@@ -42,7 +46,7 @@ def axis_sweep(
     ----------
     view : View
         What to minimise.
-    start : Point
+    start : Point or ndarray (D,)
         The point through which the lines run.
     low, high : ndarray (D,)
         The finite range to search in each variable.

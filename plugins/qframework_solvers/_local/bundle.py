@@ -19,14 +19,16 @@ _FAINT = 1e-3
 _TURNING = 30
 
 
-def bundle(view: View, start: Point, radius: float = 0.05, accuracy: float = 1e-9) -> Stage[Point]:
+def bundle(
+    view: View, start: Point | qf.Array, radius: float = 0.05, accuracy: float = 1e-9
+) -> Stage[Point]:
     """Descend to a sharp minimum, such as that of a sum of absolute values or of a maximum.
 
     Parameters
     ----------
     view : View
         What to minimise. It must be free of noise, and constraints are seen only as a wall.
-    start : Point
+    start : Point or ndarray (D,)
         Where to begin.
     radius, accuracy : float
         The first trust radius, and the error that may be left in x, both in units.
@@ -45,6 +47,8 @@ def bundle(view: View, start: Point, radius: float = 0.05, accuracy: float = 1e-
     >>> qf.minimize(lambda x: abs(x - 1).sum(), bounds=[(0, 3)] * 2, method=Kinked()).x.round(6)
     array([1., 1.])
     """
+    if not isinstance(start, Point):
+        start = yield from view.start(start)
     axes, dim, units = view.real, len(view.real), view.units(start.x)[view.real]
     finest = 1e3 * float((view.resolution(start.x)[axes] / units).max())
     # Each plane passes through a point of `X`, with a value in `F` and the slopes in `G`.

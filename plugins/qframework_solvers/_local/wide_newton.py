@@ -26,7 +26,7 @@ _MULTIPLES, _AWAITED_MULTIPLES = (1, 0.7, 1.6, 0.45, 2.5, 0.3, 4, 0.2, 0.12, 0.0
 _MOST_STEPS = 100
 
 
-def wide_newton(view: View, start: Point) -> Stage[Point]:
+def wide_newton(view: View, start: Point | qf.Array) -> Stage[Point]:
     """Descend in few rounds of many points, until two steps in a row gain nothing.
 
     A step costs about D²/1.5 evaluations, so it pays only where workers would otherwise idle.
@@ -35,7 +35,7 @@ def wide_newton(view: View, start: Point) -> Stage[Point]:
     ----------
     view : View
         What to minimise. Constraints are seen only as a wall.
-    start : Point
+    start : Point or ndarray (D,)
         Where to begin.
 
     Returns
@@ -48,6 +48,8 @@ def wide_newton(view: View, start: Point) -> Stage[Point]:
     >>> run_stage(wide_newton, lambda x: np.cosh(x[0] - 3), [1.0]).x.round(4)
     array([3.])
     """
+    if not isinstance(start, Point):
+        start = yield from view.start(start)
     run, point, radius, failures = view.run, start, _RADIUS, 0
     Z = np.diag(view.units(start.x))[:, view.real]
     for _ in range(_MOST_STEPS if len(view.real) and view.feasible(start.f) else 0):
