@@ -20,6 +20,7 @@ _OF_THE_RUN = (
     "converged", "stop", "nit", "failures", "exceptions", "history", "job", "method", "seed",
     "versions", "seconds",
 )  # fmt: skip
+_VAST = 1e3
 
 
 def assess(problem: FitProblem, found: Found, measured: Measurement) -> Fit:
@@ -60,7 +61,7 @@ def assess(problem: FitProblem, found: Found, measured: Measurement) -> Fit:
     if found.sparse:
         _add_no_errors(fit, parameters, sides)
     else:
-        _add_errors(fit, parameters, spread, variance, sides)
+        _add_errors(fit, parameters, x, spread, variance, sides)
     rivals = zip(run["X"][1:], run["F"][1:], strict=True) if "X" in run else ()
     fit.alternatives = [OptimizeResult(x=point, cost=float(value)) for point, value in rivals]
     fit.update(found.fields)
@@ -126,16 +127,15 @@ def _why_no_errors(
 
 
 def _add_errors(
-    fit: Fit, parameters: Parameters, spread: Spread | None, variance: float, sides: Any
+    fit: Fit, parameters: Parameters, x: Array, spread: Spread | None, variance: float, sides: Any
 ) -> None:
     smooth, fixed = parameters.smooth, ~parameters.space.free
     unit = np.full((len(smooth), len(smooth)), np.nan)
     undetermined = np.zeros(len(smooth), bool)
     if spread is not None:
         unit[np.ix_(smooth, smooth)] = spread.factor @ spread.factor.T
-        low, high = parameters.walls()
-        undetermined[smooth] = spread.undetermined
-        undetermined |= np.sqrt(variance * np.diag(unit)) > high - low
+        errors = np.sqrt(variance * np.diag(unit))[smooth]
+        undetermined[smooth] = spread.undetermined | _is_vast(errors, parameters, x, spread)
     on_bound = sides != 0
     _blank(unit, undetermined | on_bound, np.nan)
     roots = np.sqrt(np.diag(unit))
@@ -145,6 +145,14 @@ def _add_errors(
     covariance[undetermined, undetermined] = np.inf
     fit.update(covariance=covariance, correlations=correlations)
     _name_cases(fit, parameters, np.sqrt(np.diag(covariance)), undetermined, on_bound)
+
+
+def _is_vast(errors: Array, parameters: Parameters, x: Array, spread: Spread) -> Any:
+    """An error beyond the bounds, or one far beyond the value because others can make up for it."""
+    smooth, (low, high) = parameters.smooth, parameters.walls()
+    size = np.maximum(np.abs(x), parameters.typical)[smooth]
+    inflation = np.linalg.norm(spread.factor, axis=1) * spread.sensitivity
+    return (errors > (high - low)[smooth]) | ((errors > _VAST * size) & (inflation > _VAST))
 
 
 def _add_no_errors(fit: Fit, parameters: Parameters, sides: Any) -> None:

@@ -66,12 +66,10 @@ class Differences:
         suspects = np.flatnonzero(np.isfinite(reach) & (reach > np.abs(self._x)))
         axes, steps = np.tile(suspects, 2), np.concatenate([reach[suspects], -reach[suspects]])
         fits = (steps <= self._room_above[axes]) & (-steps <= self._room_below[axes])
-        if not fits.any():
-            return axes[fits]
-        rises, steps = self._rises(axes[fits], steps[fits])
-        rounding = 1e3 * _EPS * np.linalg.norm(jacobian * self._x)
-        flat = (np.linalg.norm(rises, axis=1) < 0.1 * deviation) & (deviation > rounding)
-        return axes[fits][flat]
+        if not fits.any() or deviation <= _rounding(jacobian, self._x):
+            return axes[:0]
+        rises, _ = self._rises(axes[fits], steps[fits])
+        return axes[fits][np.linalg.norm(rises, axis=1) < 0.1 * deviation]
 
     def _first_steps(self, typical: Array) -> Array:
         return _RELATIVE_STEP * np.where(np.abs(self._x) > 1e-150, np.abs(self._x), typical)
@@ -133,6 +131,17 @@ def least_singular_value(jacobian: Array) -> float:
     if len(jacobian) < len(norms) or not norms.all():
         return 0.0
     return float(np.linalg.svd(jacobian / norms, compute_uv=False).min(initial=1))
+
+
+def lost_in_rounding(jacobian: Array, x: Array, typical: Array) -> Indices:
+    """The parameters whose whole effect is no more than the others' rounding error."""
+    effects = np.linalg.norm(jacobian, axis=0) * np.maximum(np.abs(x), typical)
+    return np.flatnonzero(effects <= _rounding(jacobian, x))
+
+
+def _rounding(jacobian: Array, x: Array) -> float:
+    """What the last two digits of the parameters can change in the residuals."""
+    return 100 * _EPS * float(np.linalg.norm(np.linalg.norm(jacobian, axis=0) * x))
 
 
 def _relative(error: Array, column: Array) -> float:

@@ -69,6 +69,16 @@ class Loss:
         return np.copysign(self.scale * np.sqrt(np.maximum(rho, 0)), residuals)
 
     @np.errstate(all="ignore")
+    def unfold(self, residuals: Array, jacobian: Array) -> Array | None:
+        """The Jacobian of `residuals` from that of their fold, unless the loss has flattened it."""
+        if not self.robust:
+            return jacobian
+        folded, slope = self.fold(residuals), self._terms(residuals)[1]
+        is_tiny = np.abs(residuals) < 1e-4 * self.scale  # there the loss is a plain square
+        factors = np.where(is_tiny, np.sqrt(slope), slope * residuals / folded)
+        return jacobian / factors[:, None] if factors.min() > 1e-8 else None
+
+    @np.errstate(all="ignore")
     def linearised(self, residuals: Array, jacobian: Array) -> tuple[Array, Array]:
         """The cost's gradient, and a J for which JᵀJ is its Hessian (Triggs et al. 2000)."""
         if not self.robust:

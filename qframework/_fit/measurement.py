@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from qframework._fit.differences import Differences, Slopes, least_singular_value
+from qframework._fit.differences import Differences, Slopes, least_singular_value, lost_in_rounding
 from qframework._fit.problem import Evaluate, FitProblem, Task
 from qframework._fit.search import FAILED, Found
 from qframework._types import Array
@@ -27,8 +27,7 @@ class Measurement:
         self._problem, self._found = problem, found
         self.residuals = found.residuals
         self.slopes: Slopes | None = None
-        if found.jacobian is not None:
-            self._take(found.jacobian, _ERROR_OF_A_FORMULA if problem.model.jac else _ASSUMED_ERROR)
+        self._take_the_searchs()
         self.nfev, self.njev, self.seconds = 0, 0, 0.0
 
     def take(self, max_evals: float, max_time: float | None) -> None:
@@ -54,6 +53,7 @@ class Measurement:
         x, typical = full[smooth], parameters.typical[smooth]
         if self.residuals is None:
             self.residuals = evaluate(x[None])[0]
+            self._take_the_searchs()
         if not (len(x) and np.isfinite(self.residuals).all()):
             return
         low, high = (side[smooth] for side in parameters.walls())
@@ -61,18 +61,30 @@ class Measurement:
         if self.slopes is None and problem.model.jac:
             self.njev += 1
             self._take(problem.jacobian(full, len(self.residuals)), _ERROR_OF_A_FORMULA)
-        if self.slopes is None or not (problem.model.jac or self._is_safe(self.slopes)):
+        if self.slopes is None or not (problem.model.jac or _is_safe(self.slopes.jacobian, x)):
             self.slopes = differences.first(typical)
             differences.refine(self.slopes, typical)
+        self.slopes.errors[lost_in_rounding(self.slopes.jacobian, x, typical)] = 1
         _, variance = variance_of_data(problem, self.residuals)
         self.slopes.errors[differences.plateaus(self.slopes.jacobian, math.sqrt(variance))] = 1
+
+    def _take_the_searchs(self) -> None:
+        problem, folded = self._problem, self._found.jacobian
+        if folded is None or self.residuals is None or len(folded) != len(self.residuals):
+            return
+        if (jacobian := problem.loss.unfold(self.residuals, folded)) is not None:
+            self._take(jacobian, _ERROR_OF_A_FORMULA if problem.model.jac else _ASSUMED_ERROR)
 
     def _take(self, jacobian: Array, error: float) -> None:
         finite = np.isfinite(jacobian).all(axis=0)
         self.slopes = Slopes(np.where(finite, jacobian, 0), np.where(finite, error, 1))
 
-    def _is_safe(self, slopes: Slopes) -> bool:
-        return least_singular_value(slopes.jacobian) > _SAFELY_INDEPENDENT
+
+def _is_safe(jacobian: Array, x: Array) -> bool:
+    """Where a term has vanished, a search may have taken long steps to see any slope in it."""
+    effects = np.linalg.norm(jacobian, axis=0) * np.abs(x)
+    has_vanished = effects.min() <= _ASSUMED_ERROR * effects.max()
+    return not has_vanished and least_singular_value(jacobian) > _SAFELY_INDEPENDENT
 
 
 def _refuse(X: Array) -> Array:

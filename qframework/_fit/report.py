@@ -124,5 +124,7 @@ def _correlations(fit: Any) -> Section:
 def _rivals(fit: Any) -> Section:
     rows = [[2 * other.cost, *_values(other.x)] for other in fit.alternatives]
     sentences = ["The errors above describe only the neighbourhood of the best fit."] * bool(rows)
+    if any(math.isclose(other.cost, fit.cost, rel_tol=1e-6) for other in fit.alternatives):
+        sentences.append("An equal chi-square often means the same curve, as when two peaks swap.")
     heading = "Other fits that the data cannot tell from the best"
     return Section(heading, sentences, ["Chi-square", *fit.names], rows)

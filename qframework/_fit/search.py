@@ -34,6 +34,7 @@ class Found:
     message: str
     #: Without any loss, and None where the search does not have them.
     residuals: Array | None = None
+    #: For the smooth parameters, with any loss folded in.
     jacobian: Array | None = None
     #: The Jacobian is sparse, and a dense one may not fit in memory.
     sparse: bool = False
@@ -82,8 +83,8 @@ def found_by(run: Result, problem: FitProblem, settings: Settings) -> Found:
     found = Found(run, x, *_verdict(run, problem, settings))
     if not _folds(problem, settings):
         found.residuals = run.get("residuals")
-        if "jac" in run:
-            found.jacobian = run["jac"][:, problem.parameters.smooth]
+    if "jac" in run and not (problem.loss.robust and problem.model.jac):
+        found.jacobian = run["jac"][:, problem.parameters.smooth]
     return found
 
 
