@@ -13,6 +13,7 @@ from qframework._evaluation.choice import choose_evaluator
 from qframework._evaluation.serial import Evaluator
 from qframework._interfaces.earlier import read_evaluated
 from qframework._interfaces.goals import Goals
+from qframework._interfaces.known import KnownConstraints
 from qframework._interfaces.objective import Objective
 from qframework._interfaces.outputs import BadReturnError, real_array, several_per_point
 from qframework._interfaces.problem import Problem
@@ -95,7 +96,8 @@ def solve(
         job, method, space, x0=x0, n_obj=n_obj, constrained=objective.constrained,
         constraints=objective.constraints, goals=goals, **settings,
     )  # fmt: skip
-    plan = dataclasses.replace(plan, residuals=residuals)
+    known = KnownConstraints(space, objective, skips_errors=on_error == "skip")
+    plan = dataclasses.replace(plan, residuals=residuals, known=known)
     if callback is None and _only_the_budget_ends(plan):
         check_evaluations(plan.max_evals, "Lower it, or add max_time, a target or a callback.")
     jac = _usable_jac(jac, objective.args, plan)
@@ -121,8 +123,15 @@ def solve(
             loop.listeners.append(ProgressBar(loop))
         result = _run_to_end(loop, evaluator)
 
+    barrier = loop.record.barrier
+
     def for_contours(points: Array) -> Array:
-        return objective(space.expand(space.round(space.reduce(points)))).F
+        X, heights = space.round(space.reduce(points)), np.full(len(points), np.nan)
+        if (inside := barrier.excess(X) == 0).all():
+            return objective(space.expand(X)).F
+        if inside.any():
+            heights[inside] = objective(space.expand(X[inside])).F
+        return heights
 
     object.__setattr__(result, "_objective", for_contours)
     return result

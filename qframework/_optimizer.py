@@ -19,6 +19,7 @@ from qframework._interfaces.earlier import (
     read_outputs,
     with_constraints,
 )
+from qframework._interfaces.known import KnownConstraints
 from qframework._interfaces.objective import Objective
 from qframework._interfaces.problem import Problem
 from qframework._interfaces.result import Result
@@ -161,6 +162,7 @@ class Optimizer:
             earlier=read_evaluated(evaluated, self._own),
             workers=count if space.dim else 0,
             by_hand=True,
+            known=KnownConstraints(space, self._own),
             budget=self._planned_evals or plan.budget,
             problem=problem,
         )

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import qframework as qf
 from qframework_auto import _minimize, _optima, _pareto
 from qframework_auto._minimize import noisy
+from qframework_solvers import give_up_outside, keep_inside
 
 __all__ = ["Auto"]
 
@@ -41,12 +42,14 @@ class Auto(qf.Algorithm):
     def search(self, run: qf.Run) -> qf.Search:
         if self.global_only and run.job != "find_optima":
             raise ValueError(f"global_only is for find_optima, not {run.job}. Leave it out.")
+        if run.job != "minimize" and not run.bounded:
+            raise ValueError(f"{run.job} needs finite bounds on every variable. Give bounds.")
+        if not keep_inside(run):
+            return give_up_outside(run)
         if run.noisy:
             return noisy.search(run)
         if run.job == "minimize":
             return _minimize.search(run)
-        if not run.bounded:
-            raise ValueError(f"{run.job} needs finite bounds on every variable. Give bounds.")
         if run.job == "find_optima":
             return _optima.search(run, self.global_only)
         return _pareto.search(run)

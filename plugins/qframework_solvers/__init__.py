@@ -2,6 +2,7 @@
 
 import qframework as qf
 from qframework_solvers._discrete.annealing import Annealing, anneal
+from qframework_solvers._discrete.inside import give_up_outside, keep_inside
 from qframework_solvers._discrete.linear import LinearModel
 from qframework_solvers._discrete.moves import (
     Exchange,
@@ -41,6 +42,8 @@ from qframework_solvers._numerics.variation import (
     SimulatedBinaryCrossover,
 )
 from qframework_solvers._problem.differences import along_axes
+from qframework_solvers._problem.feasible_axes import around
+from qframework_solvers._problem.known import spread_inside
 from qframework_solvers._problem.precision import NoiseByLevel, along_a_line, measure_noise
 from qframework_solvers._problem.run_stage import run_stage
 from qframework_solvers._problem.scaling import measure_axes
@@ -82,6 +85,7 @@ __all__ = [
     "along_a_line",
     "along_axes",
     "anneal",
+    "around",
     "axis_sweep",
     "bayes",
     "bundle",
@@ -89,7 +93,9 @@ __all__ = [
     "confirm_minimum",
     "descend",
     "earlier_curvature",
+    "give_up_outside",
     "has_slopes",
+    "keep_inside",
     "measure_axes",
     "measure_noise",
     "noisy_search",
@@ -100,6 +106,7 @@ __all__ = [
     "reach_of_minimum",
     "run_stage",
     "shade",
+    "spread_inside",
     "sqp",
     "trust_region",
     "wide_newton",

@@ -20,28 +20,58 @@ class Constraint:
     name: str
     lower: Array
     upper: Array
-    #: A function, or the matrix of a linear one.
-    fun: Callable[..., Any] | Array
+    #: A function, or the matrix of a linear one: an ndarray, or a csr_array.
+    fun: Any
     args: tuple[Any, ...] = ()
     #: For a linear one: each column of a Choice of numbers, with those numbers.
     options: tuple[tuple[int, Array], ...] = ()
+    #: Which limits have keep_feasible, if any has.
+    keep: NDArray[np.bool_] | None = None
 
     def linear(self, full: Array) -> tuple[Array, Array]:
         """G and H of a linear constraint at full points."""
-        assert isinstance(self.fun, np.ndarray)
         X = full.copy() if self.options else full
         for column, numbers in self.options:
             X[:, column] = numbers[full[:, column].astype(np.intp)]
+        if not isinstance(self.fun, np.ndarray):
+            return self.split((self.fun @ X.T).T)
         # Not X @ A.T: BLAS rounds differently for each size of batch.
         return self.split(np.einsum("nd,kd->nk", X, self.fun))
 
+    def inequality_rows(self) -> list[tuple[Any, Array]]:
+        """For a linear one, each (A, b) of ``A x <= b``, in the order of the columns of G."""
+        lower, upper, below, above = self._sides(self.fun.shape[0])
+        return [(-self.fun[below], -lower[below]), (self.fun[above], upper[above])]
+
+    def equality_rows(self) -> tuple[Any, Array]:
+        lower, upper, _, _ = self._sides(self.fun.shape[0])
+        return self.fun[lower == upper], lower[lower == upper]
+
+    def kept_columns(self, count: int) -> NDArray[np.bool_]:
+        """Which of its `count` columns of G have keep_feasible."""
+        if self.keep is None or len(self.keep) == 1:
+            return np.full(count, self.keep is not None)
+        _, _, below, above = self._sides(len(self.keep))
+        flags = np.append(self.keep[below], self.keep[above])
+        return np.pad(flags, (0, count - len(flags)))
+
+    @property
+    def keeps_an_equality(self) -> bool:
+        return self.keep is not None and bool(self.keep[self.lower == self.upper].any())
+
+    def _sides(self, count: int) -> tuple[Array, Array, NDArray[np.bool_], NDArray[np.bool_]]:
+        """The limits of so many values, and which are inequalities below and above."""
+        lower, upper, _ = np.broadcast_arrays(self.lower, self.upper, np.empty(count))
+        apart = lower != upper
+        return lower, upper, np.isfinite(lower) & apart, np.isfinite(upper) & apart
+
     def over_options(self, space: Space) -> "Constraint":
         """The same, with a Choice of numbers counted as the number that the objective is given."""
-        if not isinstance(self.fun, np.ndarray):
+        if callable(self.fun):
             return self
-        options = []
+        options, weights = [], abs(self.fun).sum(axis=0)
         for column, choice in space.choices():
-            if not self.fun[:, column].any():
+            if not weights[column]:
                 continue
             if all(isinstance(option, Real | np.bool_) for option in choice.options):
                 options.append((column, np.array(choice.options, float)))
@@ -85,9 +115,8 @@ class Constraint:
                 f"{self.name} gives shape ({values.shape[1]},) at a point, but its lb and ub "
                 f"have shape {self.lower.shape}. Give one limit, or one per value."
             )
-        lower, upper, _ = np.broadcast_arrays(self.lower, self.upper, np.empty(values.shape[1]))
+        lower, upper, below, above = self._sides(values.shape[1])
         equal = lower == upper
-        below, above = np.isfinite(lower) & ~equal, np.isfinite(upper) & ~equal
         G = np.hstack([lower[below] - values[:, below], values[:, above] - upper[above]])
         H = values[:, equal] - lower[equal]
         if flags is None:
@@ -129,28 +158,45 @@ def _read(entry: Any, name: str, dim: int) -> Constraint:
             f"{name} is {entry!r}. Give {{'type': 'ineq', 'fun': g}} for g(x) >= 0, "
             "a LinearConstraint or a NonlinearConstraint."
         )
-    if np.any(getattr(entry, "keep_feasible", False)):
-        from scipy.optimize import OptimizeWarning
-
-        warn(
-            f"{name} has keep_feasible, but only bounds hold at every evaluated point. Return NaN "
-            "where the objective cannot be computed, or pass method='trust-constr'.",
-            OptimizeWarning,
-        )
-    lower, upper = np.broadcast_arrays(
-        *(np.array(end, float).ravel() for end in (entry.lb, entry.ub))
-    )
+    ends = (np.array(end, float).ravel() for end in (entry.lb, entry.ub))
+    flags = np.array(getattr(entry, "keep_feasible", False), bool).ravel()
+    lower, upper = np.broadcast_arrays(*ends)
     if not (lower <= upper).all():
         raise ValueError(f"{name} has limits that are reversed or NaN. Give lb <= ub.")
-    if hasattr(entry, "fun"):
-        return Constraint(name, lower, upper, fun=entry.fun)
+    keep = None
+    if flags.any():
+        if 1 not in (len(flags), len(lower)) and len(flags) != len(lower):
+            raise ValueError(
+                f"{name} has {len(flags)} flags in keep_feasible for {len(lower)} limits. "
+                "Give one flag, or one for each."
+            )
+        lower, upper, keep = np.broadcast_arrays(lower, upper, flags)
+    fun = entry.fun if hasattr(entry, "fun") else _read_matrix(entry, name, dim)
+    if not callable(fun) and hasattr(entry, "fun"):
+        raise TypeError(f"{name} has {fun!r:.80} as its fun. Give a function.")
+    if not callable(fun) and len(lower) not in (1, fun.shape[0]):
+        raise ValueError(
+            f"{name} has {fun.shape[0]} rows, but {len(lower)} limits. Give one, or one per row."
+        )
+    return Constraint(name, lower, upper, fun, keep=keep)
+
+
+def _read_matrix(entry: Any, name: str, dim: int) -> Any:
+    """A copy of it, which is sparse if the caller's is."""
+    from scipy import sparse
+
     matrix = getattr(entry, "A", None)
     if matrix is None:  # scipy's Bounds
-        matrix = np.eye(dim)
-    matrix = np.atleast_2d(matrix.toarray() if hasattr(matrix, "toarray") else matrix)
+        matrix = sparse.eye_array(dim)
+    if sparse.issparse(matrix):
+        matrix = sparse.csr_array(matrix.reshape(-1, matrix.shape[-1]), dtype=float, copy=True)
+    else:
+        matrix = np.array(matrix, float, order="C", ndmin=2)
     if matrix.shape[1] != dim:
         raise ValueError(f"{name}'s matrix has shape {matrix.shape}. Give it {dim} columns.")
-    return Constraint(name, lower, upper, fun=np.array(matrix, float, order="C"))
+    if not np.isfinite(matrix.data if sparse.issparse(matrix) else matrix).all():
+        raise ValueError(f"{name}'s matrix holds NaN or inf. Give finite coefficients.")
+    return matrix
 
 
 def _read_dict(entry: Mapping[str, Any], name: str) -> Constraint:

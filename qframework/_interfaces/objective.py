@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from qframework._interfaces.constraints import read_constraints, read_own
+from qframework._interfaces.constraints import Constraint, read_constraints, read_own
 from qframework._interfaces.goals import Goals
 from qframework._interfaces.named import read_returned
 from qframework._interfaces.outputs import BadReturnError, one_per_point, several_per_point
@@ -105,14 +105,16 @@ class Objective:
         if not self.constraints:
             return values
         parts = [] if values.G is None or values.H is None else [(values.G, values.H)]
-        for constraint in self.constraints:
-            if isinstance(constraint.fun, np.ndarray):
-                parts.append(constraint.linear(X))
-            else:
-                output = constraint.fun(self.argument(X), *constraint.args)
-                parts.append(constraint.read(output, len(X), self.vectorized))
+        parts += [self.constraint_at(constraint, X) for constraint in self.constraints]
         G, H = (np.hstack(kind) for kind in zip(*parts, strict=True))
         return values._replace(G=G, H=H)
+
+    def constraint_at(self, constraint: Constraint, X: Array) -> tuple[Array, Array]:
+        """Its G and H. Unless the functions are vectorized, a function takes only one point."""
+        if not callable(constraint.fun):
+            return constraint.linear(X)
+        output = constraint.fun(self.argument(X), *constraint.args)
+        return constraint.read(output, len(X), self.vectorized)
 
 
 def _unpack(output: Any, count: int, reason: str, form: str) -> Any:

@@ -2,10 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from qframework._interfaces.known import KnownConstraints
 from qframework._interfaces.problem import Problem
 from qframework._interfaces.values import Evaluated, Values
 from qframework._space.initial import Init
@@ -53,6 +56,8 @@ class Run(ABC):
     #: Whether the run is a fit, whose objective is half the sum of the squares of `residuals`.
     has_residuals: bool
     constrained: bool
+    #: The constraints that can be checked without an evaluation.
+    known: KnownConstraints
     #: Whether the caller said that values are random. The answer is then given by `estimate`.
     noisy: bool
     #: Whether the caller set `max_evals` or `max_time`. If not, the budget is only a default.
@@ -199,6 +204,43 @@ class Run(ABC):
 
         They are among the columns of `raw`, and have no columns if none was declared.
         """
+
+    @abstractmethod
+    def known_columns(self) -> Indices:
+        """Where the `known` constraints stand in ``raw.G`` and ``raw.H``, laid side by side.
+
+        The linear rows come first, then what functions must keep. It is empty until some
+        evaluation has succeeded.
+        """
+
+    @property
+    @abstractmethod
+    def is_confined(self) -> bool:
+        """Whether the loop turns points away, for keep_feasible or after `confine`.
+
+        Such a point costs nothing. Its value is infeasible, and all that `raw` has of it is NaN.
+        """
+
+    @abstractmethod
+    def confine(self, repair: Callable[[Array], Array] | None, slack: Array) -> None:
+        """Have the loop turn away points that break a declared linear constraint.
+
+        Parameters
+        ----------
+        repair : callable or None
+            Maps rounded points (n, dim) to such points inside, as far as it can. The loop uses it
+            on x0 and on the points that it adds itself.
+        slack : ndarray
+            For each row of ``known.matrix``, the miss to let pass beyond rounding.
+        """
+
+    @abstractmethod
+    def allows(self, X: Array) -> NDArray[np.bool_]:
+        """Which points the loop would evaluate, and not turn away."""
+
+    @abstractmethod
+    def repair(self, X: Array) -> Array:
+        """`snap`, followed by the repair that `confine` was given, if any."""
 
     @abstractmethod
     def gradient(self, x: Array) -> Array:

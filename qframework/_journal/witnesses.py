@@ -37,7 +37,7 @@ class Recheck(NamedTuple):
         if self.points == 0 or not notes.get("layout"):
             return
         recorded = _Recorded(store, notes, plan)
-        telling = recorded.telling(self.points)
+        telling = _callable_at(recorded.telling(self.points), recorded, plan, store)
         if not len(telling):
             return
         dim, early = plan.space.dim, recorded.early_values()
@@ -51,7 +51,10 @@ class Recheck(NamedTuple):
                     subject,
                     row[dim:],
                     partial(_row_of_values, evaluate, point, seen),
-                    lambda: [witness(near) for near in recorded.nearest(row)],
+                    lambda: [
+                        witness(near)
+                        for near in _callable_at(recorded.nearest(row), recorded, plan, store)
+                    ],
                 )
 
             change = find_change(
@@ -113,6 +116,17 @@ class ConstraintRecheck(NamedTuple):
         X, values = plan.earlier
         sound = np.flatnonzero(np.isfinite(pack(values)).all(axis=1))[:count]
         return X[sound], take(values, sound)
+
+
+def _callable_at(table: Array, recorded: "_Recorded", plan: Plan, store: Store) -> Array:
+    """The rows that keep_feasible lets reach the objective. No other may have been feasible."""
+    if plan.known is None or not (plan.known.kept and len(table)):
+        return table
+    outside = plan.known.kept_excess(table[:, : plan.space.dim]) > 0
+    G = recorded.values(table[outside]).G
+    if G is not None and (G <= 0).all(axis=1).any():
+        _refuse_if("a recorded point met the constraints, and now breaks one", store)
+    return table[~outside]
 
 
 def _refuse_if(change: str | None, store: Store) -> None:

@@ -12,8 +12,9 @@ import numpy as np
 from qframework._interfaces.result import Result
 from qframework._interfaces.values import Values, take
 from qframework._interfaces.verdict import Verdict
+from qframework._loop.barrier import graded
 from qframework._loop.batch import Batch, Outcome
-from qframework._loop.cache import Cache, anywhere
+from qframework._loop.cache import Cache
 from qframework._loop.loop import Loop
 from qframework._loop.out import Out, Ticket
 from qframework._loop.record import Record
@@ -141,7 +142,7 @@ class AsynchronousLoop(Loop):
         self._searches = Searches(self.record, self.run, self._read)
         with self._ending_on_error():
             if not self.stop:
-                self._searches.start(self._x0_to_evaluate())
+                self._searches.start(self._x0_to_evaluate)
             self._end_if_due()
 
     def _close_search(self) -> None:
@@ -158,8 +159,8 @@ class AsynchronousLoop(Loop):
             listener.told(self, batch, None, outcome)
 
     def _next_ticket(self) -> Ticket | None:
-        searches = self._searches
-        for _ in range(self._cached_allowed):
+        searches, cached = self._searches, 0
+        while cached < self._cached_allowed:
             if self.stop or searches.finished:
                 return None
             if (request := None if self._held else searches.next_request()) is None:
@@ -167,11 +168,26 @@ class AsynchronousLoop(Loop):
                 return self._filler() if idle_for_good and not searches.finished else None
             row = searches.scheduler.next_row(request)
             X = request.batch.X[row : row + 1]
+            if self.record.barrier.is_active and self._turn_away(request, row):
+                continue
             if self._cache is None or not self._recall(self._cache, X, request, row):
                 self._cached_allowed = _MOST_CACHED
                 return Ticket(X, [(request, row)])
+            cached += 1
         self._cached_allowed = _MOST_CACHED_AGAIN
         return None if self.stop or searches.finished else self._filler()
+
+    def _turn_away(self, request: Request, row: int) -> bool:
+        """Serve a row without an evaluation, if its point does not pass the barrier."""
+        if request.excess is None:
+            request.excess = self.record.barrier.check(request.batch.X)
+        if not request.excess[row]:
+            return False
+        request.batch.add(np.array([row]), "outside")
+        if not request.batch.missing:
+            self.stop = self.stopping.reason() or ("time" if self.stopping.out_of_time() else None)
+        self._answer(request, spent=False)
+        return True
 
     def _recall(self, cache: Cache, X: Array, request: Request, row: int) -> bool:
         """Serve a row without an evaluation, if its point is known or out."""
@@ -186,15 +202,14 @@ class AsynchronousLoop(Loop):
         return True
 
     def _filler(self) -> Ticket | None:
-        if not (self.plan.cache and self._cache):
-            return Ticket(anywhere(self.run, 1), filler=True)
+        cache = self._cache if self.plan.cache else None
         for _ in range(10 * len(self.out) + 1):
-            if not len(X := self._cache.unseen(1, self.run)):
+            if not len(X := self._own_points(1, cache)):
                 break
-            if not self.out.find(X):
+            if cache is None or not self.out.find(X):
                 return Ticket(X, filler=True)
         if not self.out:
-            self.stop = "exhausted"
+            self.stop = self.stopping.reason() or "exhausted"
         return None
 
     def _arrive(
@@ -243,6 +258,8 @@ class AsynchronousLoop(Loop):
             batch.add(batch.untold(), "timeout")
         X, values, _ = batch.told(record.failed(0))
         ranks = record.rank(values)
+        if request.excess is not None:
+            ranks = graded(ranks, request.excess)
         if spent:
             record.nit += 1
             if not self.plan.cache and self._searches.is_methods(request):

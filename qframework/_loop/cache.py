@@ -56,6 +56,7 @@ class Cache:
         else:  # too few are left to find by chance
             draws = self._shuffled = self._shuffled or self._whole_grid(n, run)
         for X in draws:
+            X = X[run.allows(X)] if run.is_confined else X
             if len(rows := self.fresh(X)):
                 return X[rows]
         return np.empty((0, run.dim))
@@ -74,5 +75,5 @@ def point_keys(space: Space, X: Array) -> list[bytes]:
 def anywhere(run: Run, n: int) -> Array:
     """Random points of the loop's own choosing."""
     if run.bounded or run.x0 is None:
-        return run.snap(run.uniform(n))
-    return run.snap(run.x0 + run.rng.standard_normal((n, run.dim)))
+        return run.repair(run.uniform(n))
+    return run.repair(run.x0 + run.rng.standard_normal((n, run.dim)))

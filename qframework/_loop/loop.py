@@ -14,7 +14,7 @@ from qframework._interfaces.values import Values, without_details
 from qframework._interfaces.verdict import Verdict
 from qframework._loop.answers import answer_set
 from qframework._loop.batch import Batch, Outcome, check_layout
-from qframework._loop.cache import Cache
+from qframework._loop.cache import Cache, anywhere
 from qframework._loop.record import Record
 from qframework._loop.result import full_result, summary
 from qframework._loop.run import LiveRun
@@ -190,7 +190,16 @@ class Loop(ABC):
         self.run.start_from(X, values)
 
     def _x0_to_evaluate(self) -> Array | None:
-        return None if self._x0_is_known or self.plan.scipy_solver else self.plan.x0
+        return None if self._x0_is_known or self.plan.scipy_solver else self.run.start
+
+    def _own_points(self, n: int, cache: Cache | None) -> Array:
+        """Up to n random points that pass the barrier, and that are new to the `cache`."""
+        record, run = self.record, self.run
+        if cache is not None and (len(X := cache.unseen(n, run)) or record.best_x is not None):
+            return X
+        return (
+            record.barrier.passing(anywhere(run, n), run) if run.is_confined else anywhere(run, n)
+        )
 
     def _describe(self, record: Record, stop: str, message: str | None) -> Result:
         if stop == "finished" and message and self._best_is_not_the_methods(record):

@@ -13,6 +13,7 @@ from qframework._interfaces.algorithm import Algorithm, Capabilities
 from qframework._interfaces.constraints import Constraint
 from qframework._interfaces.earlier import Earlier
 from qframework._interfaces.goals import Goals
+from qframework._interfaces.known import KnownConstraints
 from qframework._interfaces.problem import Problem
 from qframework._interfaces.tables import read_start
 from qframework._loop.options import TOLERANCES, Options, read_options
@@ -41,6 +42,8 @@ class Plan:
     constrained: bool = False
     #: The constraints that were declared linear.
     linear: tuple[Constraint, ...] = ()
+    #: Those, and the functions that have keep_feasible, as the loop checks them.
+    known: KnownConstraints | None = None
     constraint_tol: tuple[float, float] = CONSTRAINT_TOL
     constraint_tol_given: bool = False
     maximize: Maximize = False
@@ -143,7 +146,7 @@ def make_plan(
         x0=None if x0 is None else starting_point(space, read_start(space, x0)),
         n_obj=len(maximize) if isinstance(maximize, tuple) else n_obj,
         constrained=constrained,
-        linear=tuple(c for c in constraints if isinstance(c.fun, np.ndarray)),
+        linear=tuple(c for c in constraints if not callable(c.fun)),
         constraint_tol=_read_tolerances(constraint_tol),
         constraint_tol_given=constraint_tol is not None,
         maximize=maximize,

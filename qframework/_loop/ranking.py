@@ -53,6 +53,10 @@ def as_minimised(values: Values, maximize: Maximize) -> Values:
     return values._replace(F=signed(values.F, maximize), gradient=gradient)
 
 
+def infeasible_ranks(excess: Array) -> Array:
+    return _PER_VIOLATION * np.clip(excess, 1e-89, 1e100)
+
+
 def rank(values: Values, tolerance: Tolerance, maximize: Maximize) -> Array:
     failed: Any
     ranks = signed(values.F, maximize)
@@ -69,6 +73,6 @@ def rank(values: Values, tolerance: Tolerance, maximize: Maximize) -> Array:
         excess = violation(values, tolerance)
         failed |= np.isnan(excess)
         infeasible = excess > 0
-        ranks.T[..., infeasible] = _PER_VIOLATION * np.clip(excess[infeasible], 1e-89, 1e100)
+        ranks.T[..., infeasible] = infeasible_ranks(excess[infeasible])
     ranks[failed] = np.inf
     return ranks

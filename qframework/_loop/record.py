@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from qframework._interfaces.known import KnownConstraints
 from qframework._interfaces.residuals import count_residuals
 from qframework._interfaces.values import (
     Values,
@@ -16,6 +17,7 @@ from qframework._interfaces.values import (
     without_details,
 )
 from qframework._loop.bands import Bands
+from qframework._loop.barrier import Barrier
 from qframework._loop.convergence import Convergence
 from qframework._loop.estimate import Estimate
 from qframework._loop.memory import FOR_A_SEARCH, FOR_TOLERANCES, Memory, keys
@@ -35,6 +37,7 @@ class Record:
         self, plan: Plan, remember: bool = False, tolerance: Tolerance | None = None
     ) -> None:
         self.plan, self.bands = plan, Bands(tolerance or plan.constraint_tol)
+        self.barrier = Barrier(plan.known or KnownConstraints(plan.space), plan.space)
         remember = remember or plan.by_hand or plan.earlier is not None
         if plan.goals and (plan.job != "minimize" or plan.noisy):
             remember = True  # the answer is not simply the best point, so its outputs are looked up

@@ -26,6 +26,10 @@ _MESSAGES = {
     "converged": "The values have converged to within tol.",
     "finished": "The method has finished.",
     "exhausted": "Every point of the search space has been evaluated.",
+    "outside": (
+        "The search kept proposing points that break a constraint, and these may not be evaluated. "
+        "Give an x0 that meets the constraints, tighter bounds, or another method."
+    ),
     "unbounded": "The objective is infinitely good at x. Return NaN where it is not defined.",
     "callback": "`callback` raised `StopIteration`.",
     "interrupted": "The run was interrupted.",
@@ -35,6 +39,10 @@ _MESSAGES = {
 _RUNAWAY = (
     "The problem looks unbounded: the objective keeps {} as x heads to infinity. "
     "Check its sign, and give bounds or constraints that hold x."
+)
+_NONE_INSIDE = (
+    "No feasible point was found, so nothing was evaluated: this one violates least. Check the "
+    "constraints, or give an x0 that meets them."
 )
 _STATUS = {"unbounded": 3, "interrupted": 4, "error": 4, "running": 4, "callback": 99}
 
@@ -79,6 +87,8 @@ def full_result(record: Record, stop: str, message: str | None, seconds: float) 
     if stop == "finished" and plan.tol is not None and record.has_settled:
         stop = "converged"
     status, message = _STATUS.get(stop, 0), message or _MESSAGES[stop]
+    if stop == "exhausted" and record.barrier.is_active:
+        message = "No point was found that meets the constraints and is not evaluated already."
     if stop == "budget" and plan.iteration and record.nfev % plan.iteration == 0:
         message = f"{message[:-1]}: maxiter counts {plan.iteration} of them as an iteration."
     elif stop == "unbounded" and record.best_rank > -np.inf:
@@ -97,6 +107,10 @@ def full_result(record: Record, stop: str, message: str | None, seconds: float) 
         message = f"On average the recommended point breaks a constraint, or fails. {message}"
     elif evaluated and plan.job == "find_optima" and not len(answer_set(record)[0]):
         message += " No optimum is confirmed yet, so X holds the best point seen."
+    elif not evaluated and record.barrier.nearest is not None and stop != "running":
+        _show_nearest_miss(record, result)
+        status, ending = status or 2, "" if stop == "outside" else f" {message}"
+        message = f"{_NONE_INSIDE}{ending}"
     elif not evaluated:
         status, message = status or 1, f"Nothing was evaluated. {message}"
     elif gave_up and not status:
@@ -124,6 +138,21 @@ def full_result(record: Record, stop: str, message: str | None, seconds: float) 
     if record.njev:
         result.njev = record.njev
     return result
+
+
+def _show_nearest_miss(record: Record, result: Result) -> None:
+    """The point that came nearest to being evaluated stands in for an answer. It has no value."""
+    assert record.barrier.nearest is not None
+    X = record.barrier.nearest[None]
+    result.maxcv = record.barrier.known.largest_violation(X)
+    if "x" in result:
+        result.x = _present(record, X)[0]
+    if "X" in result:
+        result.X, result.F = _present(record, X), record.failed(1).F
+    if "on_boundary" in result:
+        result.on_boundary = on_boundary(record.plan.space, X)
+    if "X" in result and "outputs" in result:
+        result.outputs = [None]
 
 
 def summary(result: Result) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qframework._interfaces.outputs import BadReturnError
 from qframework._interfaces.run import Run
@@ -19,7 +20,7 @@ from qframework._loop.stopping import Stopping
 from qframework._loop.widening import WideningSearch, may_widen
 from qframework._plugins.own_parts import with_own_parts
 from qframework._space.initial import Init, initial_points
-from qframework._types import Array, Search, Tolerance
+from qframework._types import Array, Indices, Search, Tolerance
 
 
 class LiveRun(Run):
@@ -51,7 +52,9 @@ class LiveRun(Run):
         self.job, self.method, self.problem = plan.job, plan.method, plan.problem
         known = record.nfev + record.n_earlier
         self.rng = np.random.default_rng([plan.seed, known] if known else plan.seed)
-        self.x0 = None if x0 is None else x0.copy()
+        #: The method may change `x0`, but not `start`, which the loop sees to have evaluated.
+        self.start, self.x0 = x0, None if x0 is None else x0.copy()
+        self.known = record.barrier.known
         self.tol = plan.tol
         self.has_gradient, self.has_residuals = bool(jac), plan.residuals
         self.constrained, self.noisy = plan.constrained, plan.noisy
@@ -165,9 +168,34 @@ class LiveRun(Run):
 
     def linear_constraints(self, X: Array) -> tuple[Array, Array]:
         full, none = self._space.expand(self.snap(X)), np.empty((len(X), 0))
-        parts = [c.linear(full) for c in self._record.plan.linear]
+        parts = [c.linear(full) for c in self.known.linear]
         G, H = (np.hstack(kind) for kind in zip((none, none), *parts, strict=True))
         return G, H
+
+    def known_columns(self) -> Indices:
+        record = self._record
+        columns = record.barrier.columns
+        if not columns.is_settled:
+            if record.best_x is not None and (best := record.best_values) is not None:
+                columns.learn(record.best_x[None], best)
+            columns.learn(*self.last_batch)
+        return columns.indices()
+
+    @property
+    def is_confined(self) -> bool:
+        return self._record.barrier.is_active
+
+    def confine(self, repair: Callable[[Array], Array] | None, slack: Array) -> None:
+        self._record.barrier.confine(repair, np.broadcast_to(slack, self.known.limits.shape))
+        if self.x0 is not None and not self.allows(self.x0[None])[0]:
+            self.start = self.repair(self.x0[None])[0]
+            self.x0 = self.start.copy()
+
+    def allows(self, X: Array) -> NDArray[np.bool_]:
+        return np.equal(self._record.barrier.excess(self.snap(X)), 0)
+
+    def repair(self, X: Array) -> Array:
+        return self._record.barrier.repair(self.snap(X))
 
     def gradient(self, x: Array) -> Array:
         if not self._jac:
@@ -175,6 +203,8 @@ class LiveRun(Run):
         if self.has_residuals:
             return np.asarray(self.residuals(x[None])[0] @ self.jacobian(x))
         space, x = self._space, self.snap(x)
+        if self._breaks_keep_feasible(x):
+            return np.full(self.dim, np.nan)
         self._record.njev += 1
         sign = -1 if self._record.plan.maximize else 1
         if callable(self._jac):
@@ -214,6 +244,8 @@ class LiveRun(Run):
                 "There is no Jacobian. Check run.has_residuals and run.has_gradient first."
             )
         space, record, x = self._space, self._record, self.snap(x)
+        if self._breaks_keep_feasible(x):
+            return np.full((record.n_residuals or 0, self.dim), np.nan)
         if self._last_jacobian is None or not np.array_equal(x, self._last_jacobian[0]):
             record.njev += 1
             full = self._jac(space.expand(x[None])[0]).reshape(-1, len(space.low))
@@ -224,6 +256,10 @@ class LiveRun(Run):
                 )
             self._last_jacobian = x, space.reduce_gradient(full, x)
         return self._last_jacobian[1].copy()
+
+    def _breaks_keep_feasible(self, x: Array) -> bool:
+        """Where the objective must not be called, neither must its derivative."""
+        return bool(self.known.kept) and self.known.kept_excess(x[None])[0] > 0
 
     def keep(self, X: Array, F: Array) -> None:
         if len(X) != len(F):

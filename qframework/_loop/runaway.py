@@ -90,7 +90,7 @@ class Runaway:
         self._off_every_ray = True
 
     def _batch(self, x: Array) -> Array:
-        return self._space.round(self._space.clip(x))[None]
+        return self._record.barrier.repair(self._space.round(self._space.clip(x))[None])
 
     def _away(self) -> Array:
         """How far the best point is from x0, on the sides that have no bound."""

@@ -38,6 +38,8 @@ class Request:
     spare: int
     #: The rows before this one have been dealt with.
     next_row: int = 0
+    #: For each row, how far it is outside the known constraints, once that has been checked.
+    excess: Array | None = None
 
     @property
     def complete(self) -> bool:

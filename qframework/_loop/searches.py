@@ -36,11 +36,12 @@ class Searches:
         #: The best value when the method had ended, if the loop then looked further.
         self._before_last_look: float | None = None
 
-    def start(self, x0: Array | None) -> None:
+    def start(self, x0_to_evaluate: Callable[[], Array | None]) -> None:
+        """x0 is asked for once the method has begun, since it may have had x0 repaired."""
         self.scheduler.start(Task(self._run.search(), self._run, (_METHOD,)))
         request = self.scheduler.next_request()
         self._first_points.update(keys(request.batch.X[:1]) if request else ())
-        if x0 is not None and keys(x0[None])[0] not in self._first_points:
+        if (x0 := x0_to_evaluate()) is not None and keys(x0[None])[0] not in self._first_points:
             self._evaluate_aside(_one_point(x0))
 
     @property

@@ -59,6 +59,8 @@ class Stopping:
                     return "converged"
         if spent:
             return "budget"
+        if record.barrier.is_worn_out:
+            return "outside"
         return "time" if ranks is not None and self.out_of_time() else None
 
     def _estimate_is_on_target(self) -> bool:

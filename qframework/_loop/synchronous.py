@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from qframework._interfaces.values import Values
+from qframework._interfaces.values import Values, concatenate, take
 from qframework._interfaces.verdict import Verdict
+from qframework._loop.barrier import graded
 from qframework._loop.batch import Batch, Outcome
-from qframework._loop.cache import Cache, anywhere
+from qframework._loop.cache import Cache
 from qframework._loop.loop import Loop
 from qframework._loop.record import Record
 from qframework._loop.runaway import Runaway
@@ -163,7 +164,7 @@ class SynchronousLoop(Loop):
                     return None
                 yield from self._explore(n)
             values = record.failed(n)
-            ranks = np.full(values.F.shape, np.inf)
+            ranks = graded(np.full(values.F.shape, np.inf), record.barrier.excess(X))
         if self._cached_batches > _MOST_CACHED_BATCHES and not self.stop:
             yield from self._explore(n)
             self._cached_batches = _MOST_CACHED_BATCHES
@@ -173,11 +174,10 @@ class SynchronousLoop(Loop):
         return ranks
 
     def _explore(self, n: int) -> Steps:
-        X = anywhere(self.run, n) if self._cache is None else self._cache.unseen(n, self.run)
-        if len(X):
+        if len(X := self._own_points(n, self._cache)):
             yield from self._evaluate_aside(X)
         else:
-            self.stop = "exhausted"
+            self.stop = self.stopping.reason() or "exhausted"
 
     def _evaluate_aside(self, X: Array) -> Generator[Batch, Values | None, Array]:
         """Evaluate points of the loop's own, which the method does not see."""
@@ -187,6 +187,27 @@ class SynchronousLoop(Loop):
         return ranks
 
     def _obtain(self, X: Array) -> Spending:
+        return self._turn_away_or_pay(X) if self.record.barrier.is_active else self._pay(X)
+
+    def _turn_away_or_pay(self, X: Array) -> Spending:
+        """Spend evaluations only on the points that pass the barrier."""
+        record, excess = self.record, self.record.barrier.check(X)
+        inside, outside = np.flatnonzero(excess == 0), np.flatnonzero(excess)
+        if not len(outside):
+            return (yield from self._pay(X))
+        parts = []
+        if len(inside):
+            values, ranks = yield from self._pay(X[inside])
+            if len(ranks) < len(inside):
+                outside, inside = outside[outside < inside[len(ranks)]], inside[: len(ranks)]
+            parts.append(values)
+        else:
+            self.stop = self.stopping.reason() or ("time" if self.stopping.out_of_time() else None)
+        parts.append(record.failed(len(outside)))
+        values = take(concatenate(parts), np.append(inside, outside).argsort())
+        return values, graded(record.rank(values), excess[: len(values.F)])
+
+    def _pay(self, X: Array) -> Spending:
         return self._spend(X) if self._cache is None else self._recall(X, self._cache)
 
     def _recall(self, X: Array, cache: Cache) -> Spending:

@@ -69,7 +69,14 @@ def _equalities(record: Record) -> tuple[Values, Array, Array] | None:
     if values.H is None or not values.H.size:
         return None
     H = np.where(np.isfinite(values.H), values.H, np.nan)
-    return values, H, np.fmax.reduce(H) - np.fmin.reduce(H)
+    ranges = np.fmax.reduce(H) - np.fmin.reduce(H)
+    barrier, known = record.barrier, record.barrier.known
+    if barrier.slack is not None and record.best_x is not None and values.G is not None:
+        # These were held at every point, so the sizes of their terms stand in for a range.
+        columns = barrier.columns.indices()[known.n_ineq : len(known.limits)] - values.G.shape[1]
+        sizes = known.sizes(record.best_x[None])[0, known.is_equality][: len(columns)]
+        ranges[columns] = np.fmax(ranges[columns], sizes)
+    return values, H, ranges
 
 
 def _remark(record: Record, band: float) -> None:

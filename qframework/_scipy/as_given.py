@@ -13,7 +13,7 @@ from qframework._introspection import wants_result
 from qframework._scipy.constraints import LoopConstraints, as_argument
 from qframework._scipy.functions import Call
 from qframework._scipy.signs import with_callers_signs
-from qframework._scipy_solver.names import with_values_negated
+from qframework._scipy_solver.names import TAKE_CONSTRAINTS, with_values_negated
 from qframework._scipy_solver.posing import Evaluate, Posed, offsets, point_key
 from qframework._types import Array
 
@@ -22,6 +22,10 @@ DIFFERENCE_IN_BATCHES = {"bfgs", "cg", "l-bfgs-b", "tnc", "slsqp", "trust-constr
 _HAS_WORKERS = np.lib.NumpyVersion(scipy.__version__) >= "1.16.0"
 # No step of a finite difference is longer than this, in units of max(|x|, 1).
 _LONGEST_PROBE = 1e-2
+# Two answers that are closer than this, in the same units, are the same.
+_SAME_POINT = 1e-4
+# So many halvings find the edge of keep_feasible to the last digit.
+_HALVINGS = 52
 
 
 class SpentError(Exception):
@@ -41,6 +45,8 @@ class AsGiven(Posed):
         #: The points that were fetched ahead. Any other is evaluated each time it is asked for.
         self._unread: set[bytes] = set()
         self._sign = -1 if call.maximize else 1
+        self._origin: Array | None = None
+        self._stops_at_barrier = call.name not in TAKE_CONSTRAINTS
 
     def arguments(self) -> dict[str, Any]:
         call = self._call
@@ -67,6 +73,8 @@ class AsGiven(Posed):
         x, call = np.ravel(answer["x"]), self._call
         if not np.isfinite(x).all():
             return "x is not finite."
+        if self.is_barred(x):
+            return self._fault_of_barred(x)
         if self._run.constrained:
             values = self._known(x) or self._constraints.at(x, call.vectorized)
             assert values.G is not None and values.H is not None
@@ -74,6 +82,13 @@ class AsGiven(Posed):
             if call.constraint_tol is not None and self._run.violation(values)[0] > 0:
                 return "x breaks a constraint by more than constraint_tol."
         return self.unguarded_fault(x)
+
+    def _fault_of_barred(self, x: Array) -> str | None:
+        """The best point inside becomes the answer, which is sound if it is all but the same."""
+        best = self._run.best_x
+        if best is not None and offsets([point_key(best)], x).max() <= _SAME_POINT:
+            return None
+        return "The solver ended outside keep_feasible, so x is only the best point inside."
 
     def unguarded_fault(self, x: Array) -> str | None:
         """Of the limits that the solver ignores, or has no tolerance for, one that `x` breaks."""
@@ -87,7 +102,11 @@ class AsGiven(Posed):
 
     def objective(self, x: Any, *args: Any) -> Any:
         x = np.ravel(x)
+        if self.is_barred(x.real) and (inside := self._in_place_of(x.real)) is not None:
+            x = inside + (x - x.real)
         if np.iscomplexobj(x):
+            if self.is_barred(x.real):
+                return np.nan
             self._check_budget()
             self.complex_steps += 1
             value = self._call.fun(as_argument(x, self._call.vectorized), *args)
@@ -102,13 +121,40 @@ class AsGiven(Posed):
             value = self._call.fun.precision(values.F[0])
             if values.gradient is not None:
                 gradient = values.gradient[0].copy()
+            if self._origin is None and np.isfinite(value):
+                self._origin = x.astype(float)
         return (value, gradient) if self._call.jac is True else value
 
     def gradient(self, x: Any, *args: Any) -> Any:
         x = np.ravel(x)
+        if self.is_barred(x.real):
+            inside = self._in_place_of(x.real)
+            return x * np.nan if inside is None else self.gradient(inside + (x - x.real), *args)
         if np.iscomplexobj(x):  # hess="cs"
             return self._sign * np.asarray(self._call.jac(x, *args))
         return self._run.gradient(x.astype(float)) if np.isfinite(x).all() else x * np.nan
+
+    def is_barred(self, x: Array) -> bool:
+        """Whether keep_feasible bars the point from the objective and its derivatives."""
+        run = self._run
+        return run.is_confined and bool(np.isfinite(x).all()) and not run.allows(x[None])[0]
+
+    def _in_place_of(self, x: Array) -> Array | None:
+        """For a barred point, the last one inside on the way to it from the first that worked.
+
+        A solver that heeds the constraints sees for itself that x is outside, and NaN as its value
+        would spoil its differences and its Hessian. To any other, the constraints are a wall.
+        """
+        if self._stops_at_barrier:
+            return None
+        if self._origin is None:
+            self._obtain(x[None])  # the loop then looks for a point inside
+            self._origin = self._run.best_x
+        if (inside := self._origin) is not None:
+            for _ in range(_HALVINGS):
+                middle = (inside + x) / 2
+                inside, x = (inside, middle) if self.is_barred(middle) else (middle, x)
+        return inside
 
     def constraint(self, index: int, x: Any) -> Array:
         """Called alone where scipy has not asked for the objective, as it may be undefined."""
@@ -118,6 +164,8 @@ class AsGiven(Posed):
             if self._known(x) is None and self._objective_follows(x):
                 self._obtain(x[None])
             values = self._known(x)
+        if values is not None and np.isnan(values.F[0]) and self.is_barred(x):
+            values = None
         recorded = None if values is None else self._constraints.recorded(index, values)
         if recorded is None:
             return self._constraints.called(index, x, self._call.vectorized)

@@ -77,7 +77,10 @@ def run_scipy(call: Call, shared: dict[str, Any]) -> Result:
         return result
     result.nfev += posed.complex_steps
     if solver.answer is not None and result.stop in ("finished", "budget", "time"):
-        _take_answer(result, with_callers_signs(solver.answer) if call.maximize else solver.answer)
+        answer = with_callers_signs(solver.answer) if call.maximize else solver.answer
+        if "x" in answer and posed.is_barred(np.ravel(answer.x)):  # its value is another's
+            answer = type(answer)(answer, x=result.x, fun=result.fun, maxcv=result.maxcv)
+        _take_answer(result, answer)
     elif result.success and (fault := posed.unguarded_fault(result.x)):
         result.update(success=False, status=2, message=f"{fault} {result.message}")
     else:

@@ -57,7 +57,9 @@ class LoopConstraints:
         self.unguarded = [self.box] if self.box and name not in TAKE_CONSTRAINTS else []
         if not heeded and _in_scipys_forms(constraints):
             given = constraints if isinstance(constraints, list | tuple) else [constraints]
-            self.unguarded += read_constraints([_lenient(entry) for entry in given], dim)
+            ignored = read_constraints([_lenient(entry) for entry in given], dim)
+            self.unguarded += ignored
+            self.for_loop[:0] = [c for c in ignored if c.keep is not None]
         self._places: dict[int, slice] | None = None
 
     def for_scipy(self, value: Callable[[int, Array], Array]) -> Any:
@@ -134,10 +136,10 @@ def _is_dict_form(entry: Any) -> bool:
 
 
 def _lenient(entry: Any) -> Any:
-    """Without keep_feasible, which is the solver's to honour or to warn of."""
+    """Without keep_feasible on its equalities, which is the solver's to warn of."""
     if np.any(getattr(entry, "keep_feasible", False)):
         entry = copy.copy(entry)
-        entry.keep_feasible = False
+        entry.keep_feasible = entry.keep_feasible & np.not_equal(entry.lb, entry.ub)
     return entry
 
 

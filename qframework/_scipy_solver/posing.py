@@ -19,6 +19,9 @@ _STANDSTILL = 1e-6
 class Posed(ABC):
     """scipy asks apart for a point's objective and constraints, which are one evaluation here."""
 
+    #: Whether a point that keep_feasible turns away is, to the solver, one that failed.
+    _stops_at_barrier = True
+
     def __init__(self, run: Run, evaluate: Evaluate) -> None:
         self._run, self._evaluate = run, evaluate
         #: The rank and the values of the latest points, oldest first.
@@ -40,7 +43,7 @@ class Posed(ABC):
 
     def _obtain(self, X: Array) -> None:
         ranks, raw = self._evaluate(np.array(X, float)), self._run.raw
-        if ranks.max() == np.inf:
+        if ranks.max() == np.inf or (self._stops_at_barrier and np.isnan(raw.F).any()):
             self._before_failure = list(self._recent)
         for row, x in enumerate(X):
             self._recent.pop(key := point_key(x), None)

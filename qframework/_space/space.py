@@ -44,6 +44,7 @@ class Space(Points):
         self.bounded = bool(np.isfinite([self.lower, self.upper]).all())
         #: The variables with just two values, and those whose range has ends that mean something.
         self.binary = self.integer & (self.upper - self.lower == 2) & ~self.keys
+        self.logarithmic = self._log
         self.walled = ~(self.periodic | self.unordered | self.keys)
         masks = (self.integer, self.binary, self.unordered, self.periodic)
         for array in (self.low, self.high, self.lower, self.upper, *masks):

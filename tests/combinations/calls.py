@@ -46,6 +46,8 @@ class Call:
     maximize: bool | str = drawn(False, True, "first")
     #: The objective returns a dict. With "limits", so does it the constraints that can be outputs.
     outputs: str | None = drawn(None, "kept", "limits", "limits")
+    #: The inequalities that are no outputs have scipy's keep_feasible.
+    keep_feasible: bool = drawn(False, True, percent=30)
 
     # What the caller knows already
     x0: str | None = drawn(None, "anywhere", "feasible", "best", percent=35)

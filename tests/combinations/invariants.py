@@ -55,6 +55,11 @@ def found(sitting):
     return [] if result.x is None else [(result.x, result.fun)]
 
 
+def is_unevaluated(sitting):
+    """No point could be evaluated, and the answer is the one that came nearest."""
+    return sitting.result.message.startswith("No feasible point was found, so nothing")
+
+
 def budget_holds(model, sitting):
     assert sitting.result.nfev <= sitting.max_evals, "nfev is over the budget"
     if rechecks(model.call) or model.call.checkpoint == "interrupted":
@@ -72,8 +77,23 @@ def bounds_hold(model, sitting):
         assert model.admits(x), f"the answer is outside the space: {x}"
 
 
+def known_constraints_hold(model, sitting):
+    call = model.call
+    if call.volunteers and call.route.startswith("ask"):
+        return  # the caller evaluates points of their own
+    # A resumed run checks the objective at recorded points, which may be the caller's own.
+    theirs = [model.scaled(x) for x in model.earlier if rechecks(call)]
+    for condition in model.held:
+        is_strict = call.keep_feasible and not condition.equality
+        allowed = ROUNDING + (0 if is_strict else call.constraint_tol or 0)
+        for x in sitting.seen:
+            if is_strict or not any(np.allclose(model.scaled(x), own) for own in theirs):
+                far = 1e-12 * np.abs(model.scaled(x)).max()  # a search may run away
+                assert condition.violation(x) <= allowed + far, f"evaluated outside: {x}"
+
+
 def values_are_the_objectives(model, sitting):
-    for x, value in () if model.call.noisy else found(sitting):
+    for x, value in () if model.call.noisy or is_unevaluated(sitting) else found(sitting):
         assert_value_at(model, x, value)
 
 
@@ -89,6 +109,8 @@ def assert_value_at(model, x, value):
 
 
 def outputs_belong_to_their_points(model, sitting):
+    if is_unevaluated(sitting):
+        return
     for result in filter(None, (sitting.result, sitting.loaded)) if model.call.outputs else ():
         outputs = [result.outputs] if result.job == "minimize" else result.outputs
         for place, (x, value) in enumerate(found(sitting._replace(result=result))):
@@ -129,6 +151,11 @@ def skipped_exceptions_are_named(model, sitting):
 
 def maxcv_is_true(model, sitting):
     result = sitting.result
+    if is_unevaluated(sitting):
+        assert not (result.success or result.maxcv <= 0), (
+            "nothing was evaluated, yet it is feasible"
+        )
+        return
     violations = [
         c.violation(x) for x, _ in found(sitting) if not model.fails(x) for c in model.conditions
     ]
@@ -182,7 +209,9 @@ def cache_holds(model, sitting):
 def x0_comes_first(model, sitting):
     call = model.call
     in_turn = call.route not in ("threads", "asynchronous", "ask ahead")
-    if model.x0 is not None and in_turn and sitting.seen and not call.evaluated:
+    if model.x0 is None or any(not c.violation(model.x0) <= 0 for c in model.held):
+        return
+    if in_turn and sitting.seen and not call.evaluated:
         first, x0 = model.scaled(sitting.seen[0]), model.scaled(model.x0)
         assert np.allclose(first, x0, rtol=0, atol=1e-12), f"x0 was not first: {sitting.seen[0]}"
 
@@ -206,6 +235,7 @@ def journal_holds_the_run(model, sitting):
 INVARIANTS = (
     budget_holds,
     bounds_hold,
+    known_constraints_hold,
     values_are_the_objectives,
     outputs_belong_to_their_points,
     success_is_true,

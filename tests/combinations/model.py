@@ -104,6 +104,18 @@ def two_sided(model):
     return Condition(declared, lambda x: max(np.abs(offsets(x)).max() - 0.2, 0))
 
 
+def kept_feasible(condition):
+    declared = condition.declared
+    if isinstance(declared, dict):
+        declared = NonlinearConstraint(declared["fun"], 0, np.inf)
+    declared.keep_feasible = True
+    return condition._replace(declared=declared)
+
+
+def is_held_by_the_method(call, condition):
+    return call.method in ("auto", "bayes") and isinstance(condition.declared, LinearConstraint)
+
+
 #: All but the last hold at `Model.feasible`.
 CONSTRAINTS = {
     "linear": linear,
@@ -145,6 +157,14 @@ class Model:
             for place, condition in enumerate(self.conditions)
             if call.outputs == "limits" and condition.as_output
         }
+        #: The conditions that no point which reaches the objective may break.
+        self.held = []
+        for place, condition in enumerate(self.conditions):
+            is_inequality = not (condition.equality or f"margin {place}" in self.limited)
+            if call.keep_feasible and is_inequality:
+                self.conditions[place] = kept_feasible(condition)
+            if (call.keep_feasible and is_inequality) or is_held_by_the_method(call, condition):
+                self.held.append(self.conditions[place])
         self.earlier = [self.sample() for _ in range(call.evaluated)]
         if call.evaluated and call.overlapping:
             self.earlier += [self.best if self.x0 is None else self.x0, self.earlier[0]]

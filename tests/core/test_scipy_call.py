@@ -213,11 +213,14 @@ def test_a_generous_limit_is_not_a_budget_to_spend():
     assert seen == [(False, 20_000, 1e-5)]
 
 
+ON_A_LINE = NonlinearConstraint(np.sum, 1, 1, keep_feasible=True)
+
+
 def test_what_auto_cannot_use_is_warned_of():
     for call, category, words in [
         ({"options": {"maxcor": 5}}, OptimizeWarning, "L-BFGS-B"),
         ({"hess": ddf}, RuntimeWarning, "Hessian"),
-        ({"constraints": LinearConstraint([1, 1], 0, 9, True)}, OptimizeWarning, "keep_feasible"),
+        ({"constraints": ON_A_LINE}, OptimizeWarning, "keep_feasible"),
     ]:
         with pytest.warns(category, match=words):
             solve("auto", "minimize", max_evals=5, **call)

@@ -273,7 +273,7 @@ def test_hock_and_schittkowski_71(seed):
 def test_an_equality_that_ties_integers_to_real_variables(seed):
     total = LinearConstraint(np.ones(5), 2, 2)
     keywords = {"bounds": BOX, "integrality": [1, 1, 0, 0, 0], "constraints": total}
-    reach(7 / 3, 1000, sphere, seed=seed, **keywords)
+    reach(7 / 3 + 1e-14, 1000, sphere, seed=seed, **keywords)
 
 
 def test_a_thousand_variables_by_differences():

@@ -14,6 +14,8 @@ _MOST_SHARE = 0.4
 # The objective is fitted to so many times the points that a proof needs, as a walk's first
 # points may leave some terms untried.
 _FITS = (1, 2, 4)
+# So many trades are tried for one that stays inside the known constraints.
+_TRADES = 40
 
 
 class Linearity:
@@ -37,14 +39,16 @@ class Linearity:
         if model.declared().binds_integers:
             self.model, self.declared = model, True
         start = model.solve() if self.model and run.x0 is None else run.x0
-        [row] = yield from self._table(model.sample(1) if start is None else start[None])
+        [row] = yield from self._table(
+            run.repair(model.sample(1) if start is None else start[None])
+        )
         assert run.raw.G is not None
         inequalities, most = run.raw.G.shape[1], min(_MOST_FITTED, _MOST_SHARE * run.remaining)
         if len(row) - 1 == model.count or model.needs > most:
             return
-        if (yield from self._count_additive(*model.sample(2))) <= model.count:
+        if (yield from self._count_additive(model)) <= model.count:
             return
-        X = model.sample(model.needs)
+        X = run.repair(model.sample(model.needs))
         table = yield from self._table(X)
         usable = np.isfinite(table[:, 1:]).all(axis=1)
         if usable.any():
@@ -52,13 +56,21 @@ class Linearity:
             if learnt.binds_integers and learnt.count > model.count:
                 self.model, self.declared = learnt, False
 
-    def _count_additive(self, a: qf.Array, b: qf.Array) -> Stage[int]:
+    def _count_additive(self, model: LinearModel) -> Stage[int]:
         """The constraints whose sum at two points stays the same when they trade variables."""
         run = self.view.run
-        traded = run.rng.permutation(run.dim) % 2 == 0
-        for keys in run.orderings:
-            traded[keys] = False
-        X = np.array([a, b, np.where(traded, a, b), np.where(traded, b, a)])
+        for attempt in range(_TRADES):
+            a, b = run.repair(model.sample(2))
+            traded = run.rng.permutation(run.dim) % 2 == 0
+            if attempt % 2:  # the variables that a constraint ties tend to be neighbours
+                traded = np.arange(run.dim) < run.rng.integers(1, run.dim)
+            for keys in run.orderings:
+                traded[keys] = False
+            X = np.array([a, b, np.where(traded, a, b), np.where(traded, b, a)])
+            if run.allows(X).all():
+                break
+        else:
+            return 0
         values = (yield from self._table(X))[:, 1:]
         return int((np.abs([1, 1, -1, -1] @ values) <= 1e-9 * np.abs(values).sum(axis=0)).sum())
 
@@ -76,7 +88,7 @@ class Linearity:
             self.model = None
         walk.linear = self.model
         if x is None and run.best_x is None:
-            x = run.initial_points(1)[0]
+            x = run.repair(run.initial_points(1))[0]
         yield from walk.start(best(self.view) if x is None else x)
 
     def solve(self, walk: Walk) -> Stage[None]:

@@ -48,7 +48,10 @@ class Refits:
             X[0, off], X[1, off] = 0, draw(view, 1)[0, off]
             rest, moved = yield from view.table(X)
             # What is switched off either has no effect, or is held at zero by a constraint each.
-            broken = np.count_nonzero((moved[1:] > 0) & (rest[1:] <= 0))
+            (within, beyond), _ = view.run.linear_constraints(X)
+            if view.run.allows(X).all():
+                within, beyond = rest[1:], moved[1:]
+            broken = np.count_nonzero((beyond > 0) & (within <= 0))
             self.switched = bool(rest[0] == moved[0] < math.inf or broken >= len(off))
         if self.smooth:
             yield from limited(self.rough(start.x, math.inf), _FIRST_GRADIENTS * len(view.real))

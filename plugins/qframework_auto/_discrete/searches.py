@@ -9,6 +9,7 @@ import numpy as np
 from qframework.stages import Stage, limited
 from qframework_auto._discrete.linear import Linearity
 from qframework_auto._discrete.refit import ROUGHLY
+from qframework_auto._minimize.ending import all_evaluated
 from qframework_auto._minimize.probes import is_separable
 from qframework_auto._minimize.region import best, draw, region
 from qframework_auto._schedule import Turns
@@ -125,16 +126,15 @@ class Searches:
         return run.size <= min(affordable, _MOST_LISTED)
 
     def list_all(self) -> Stage[None]:
-        run, model = self.run, self.walk.linear if self._linearity.declared else None
+        run = self.run
         if not self._is_stuck:
             yield from anneal(self.walk, run.size / 4)  # so that the best comes early
         numbers = run.rng.permutation(int(run.size))
         for part in np.array_split(numbers, len(numbers) // max(256, run.workers) + 1):
             X = run.numbered(part)
-            X = self.walk.unseen(X[model.allows(X)] if model else X)
+            X = self.walk.unseen(X[run.allows(X)])
             if len(X):
                 yield from self.view.values(X)
         if self.view.feasible(run.best_f):
             run.report_convergence(run.best_f, 0)
-        which = "that meets the linear constraints" if model else "of the search space"
-        self._message = f"Every point {which} has been evaluated."
+        self._message = all_evaluated(run)

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 
+import qframework as qf
 from qframework.stages import Stage, limited
 from qframework_auto._minimize.local import polish
 from qframework_auto._minimize.region import any_region, best, draw, region
@@ -84,7 +85,7 @@ class Ending:
         if self._reason is None:
             yield from _visit_all(view)
             run.report_convergence(run.best_f, 0)
-            return "Every point of the search space has been evaluated."
+            return all_evaluated(run)
         is_confirmed = view.is_confirmed(run.best_f)
         doubt = "" if is_confirmed else f"{_UNCONFIRMED}, since the objective is not smooth there."
         if run.tol is not None and view.feasible(run.best_f):
@@ -193,6 +194,12 @@ def descend_to_tol(view: View) -> Stage[str | None]:
             return None
 
 
+def all_evaluated(run: qf.Run) -> str:
+    which = "that meets the linear constraints" if run.known.linear else "of the search space"
+    which = "that keep_feasible allows" if run.known.functions else which
+    return f"Every point {which} has been evaluated."
+
+
 def all_seen(w: int, n: int) -> bool:
     """After n descents to w minima, Boender and Rinnooy Kan (1987) expect under 1/2 of one more."""
     return n > w + 2 and w * (n - 1) / (n - w - 2) < w + 0.5
@@ -209,4 +216,5 @@ def _visit_all(view: View) -> Stage[None]:
     limits = zip(view.run.lower, view.run.upper, strict=True)
     points = itertools.product(*(np.arange(low + 0.5, high) for low, high in limits))
     while batch := list(itertools.islice(points, 256)):
-        yield from view.values(np.array(batch))
+        X = np.array(batch)
+        yield from view.values(X[view.run.allows(X)])

@@ -6,7 +6,7 @@ import numpy as np
 
 from qframework.stages import Stage
 from qframework_auto._minimize.region import best, draw, is_loose
-from qframework_solvers import Point, View
+from qframework_solvers import Point, View, around
 
 # Moves that must gain nothing at a minimum: in units, and as multiples of x itself.
 _OTHER_SCALES = np.array([1e-9, 1e-6, 1e-3, 0.1, 1, 10])
@@ -20,8 +20,10 @@ def try_other_scales(view: View) -> Stage[None]:
     x, axes = best(view).x, view.real
     if is_loose(view):  # then not even the order of magnitude is known
         yield from view.values(np.where(view.run.integer, x, np.outer(_OTHER_SIZES, x)))
-    if len(axes) > _MOST_PROBED:
+    if len(axes) > _MOST_PROBED or not view.run.allows(x[None])[0]:
         return
+    view = around(view, Point(x, view.run.best_f))
+    axes = view.real
     steps = np.outer(np.append(_OTHER_SCALES, -_OTHER_SCALES), view.units(x))
     to = np.vstack([x + steps, np.outer(_OTHER_SIZES[: 3 * is_loose(view)], x)])
     to = np.sort(np.clip(to, view.lower, view.upper)[:, axes], axis=0)

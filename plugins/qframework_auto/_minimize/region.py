@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import qframework as qf
-from qframework_solvers import Point, View
+from qframework_solvers import Point, View, spread_inside
 
 # A range of more units than this may be a mere stand-in for no bounds.
 _LOOSE = 300
@@ -73,7 +73,8 @@ def _lower_decades(view: View, axes: NDArray[np.bool_]) -> tuple[qf.Array, qf.Ar
 
 
 def draw(view: View, n: int, within: tuple[qf.Array, qf.Array] | None = None) -> qf.Array:
-    """A Latin hypercube."""
+    """A Latin hypercube, drawn into the constraints that are known."""
     run, (low, high) = view.run, within or region(view)
     strata, offsets = run.rng.random((2, n, run.dim))
-    return run.snap(low + (high - low) * ((strata.argsort(axis=0) + offsets) / n))
+    X = low + (high - low) * ((strata.argsort(axis=0) + offsets) / n)
+    return spread_inside(run, X, low, high)

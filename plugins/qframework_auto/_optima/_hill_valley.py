@@ -32,6 +32,8 @@ def no_hill(
             steps = np.where(run.unordered, way * (draws < shares), steps)
             steps += 0.99 * (draws - 0.5) * run.integer
         X = (start[rows, None] + steps).reshape(-1, run.dim)
+        if run.is_confined and not run.integer.all():  # on a log scale a plane is curved
+            X = run.repair(X)
         F = (yield from land.view.probe(X)) if len(X) else np.empty(0)  # a failure is no hill
         level[rows] = (top[rows, None] >= F.reshape(steps.shape[:2])).all(axis=1)
     return level
@@ -72,7 +74,7 @@ def leave_plateau(land: Landscape, point: Point) -> Stage[Point | None]:
     rays = np.vstack([rays, -rays])
     distance = 1e-5 if len(land.view.real) else 0.5 / run.width.max()
     while len(rays) and distance < 2 * np.sqrt(run.dim):
-        X = run.snap(point.x + distance * rays)
+        X = run.repair(point.x + distance * rays)
         F = yield from land.view.probe(X)
         if F.min() < point.f - margin:
             return Point(X[F.argmin()], F.min())

@@ -14,7 +14,7 @@ from qframework.stages import Stage
 from qframework_auto._optima._descents import Descents
 from qframework_auto._optima._hill_valley import no_hill
 from qframework_auto._optima._landscape import Starts
-from qframework_solvers import Point, pattern_search
+from qframework_solvers import Point, pattern_search, spread_inside
 
 # Points per variable in the first sample. More choose better starts, and leave fewer descents.
 _FIRST_SAMPLE = 16
@@ -76,7 +76,8 @@ class Sample:
         """Add about n points: most spread evenly, and some around the known minima."""
         run, n, first = self.run, min(n, self.capacity // 2), not self._drawn
         around = self._around_minima(n // 4)
-        X = run.snap(np.vstack([self._even(n - len(around)), around]))
+        even = spread_inside(run, self._even(n - len(around)), run.lower, run.upper)
+        X = np.vstack([even, run.repair(around)])
         if run.x0 is not None and first:
             X[0] = run.x0
         F = yield from self.land.values(X)

@@ -8,6 +8,7 @@ import qframework as qf
 from qframework.fronts import representative as thin
 from qframework.stages import Stage
 from qframework_auto._budget import total_evaluations
+from qframework_auto._minimize.ending import all_evaluated
 from qframework_auto._pareto._approach import Approach
 from qframework_auto._pareto._archive import Archive
 from qframework_auto._pareto._descents import Descents
@@ -18,6 +19,7 @@ from qframework_auto._schedule import Lead, Schedule, Turns
 __all__ = ["search", "thin"]
 
 _MOST_ENUMERATED, _ENUMERATED_AT_ONCE = 1_000_000, 200
+_MOST_COUNTED = 2**17
 # With no limit, the first horizon has so many evaluations, and so many more for each variable.
 _FIRST_HORIZON, _PER_VARIABLE = 1600, 200
 
@@ -51,7 +53,7 @@ def _table(archive: Archive, population: Population, descents: Descents) -> list
 def search(run: qf.Run) -> qf.Search:
     """Follow the table up to the budget. With no fixed budget, the horizon doubles each time."""
     n_starts = 0 if run.x0 is None else 1
-    if run.size + n_starts <= min(total_evaluations(run), _MOST_ENUMERATED):
+    if _count_points(run) + n_starts <= min(total_evaluations(run), _MOST_ENUMERATED):
         return (yield from _enumerate(run))
     archive = Archive(run)
     if not run.has_limit:
@@ -70,12 +72,20 @@ def search(run: qf.Run) -> qf.Search:
         yield from population.generation()  # a spent budget ends the run at this batch
 
 
+def _count_points(run: qf.Run) -> float:
+    """Those that meet the linear constraints, if the space is small enough to count them."""
+    if not run.known.linear or run.known.functions or run.size > _MOST_COUNTED:
+        return run.size
+    return int(run.allows(run.numbered(np.arange(int(run.size)))).sum())
+
+
 def _enumerate(run: qf.Run) -> Stage[str]:
     """All the points of a discrete space, in random order in case the run is cut short."""
     known = {x.tobytes() for x in run.snap(run.evaluated.X) + 0.0}  # -0.0 is 0.0
     numbers = run.rng.permutation(int(run.size))
     for part in np.array_split(numbers, math.ceil(run.size / _ENUMERATED_AT_ONCE)):
-        new = [x for x in run.numbered(part) + 0.0 if x.tobytes() not in known]
+        X = run.numbered(part) + 0.0
+        new = [x for x in X[run.allows(X)] if x.tobytes() not in known]
         if new:
             yield np.array(new)
-    return "Every point of the search space has been evaluated."
+    return all_evaluated(run)

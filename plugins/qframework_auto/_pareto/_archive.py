@@ -83,9 +83,11 @@ class Archive:
 
     @property
     def has_equalities(self) -> bool:
-        """Whether real variables must meet equalities, which a random step never does."""
+        """Whether real variables must meet equalities, which no random step or repair does."""
         H, bands = self._parts[0][3], self.view.known.bands
-        return len(self.view.real) > 0 and (H.shape[1] > 0 or bands is not None)
+        repaired = int(self.run.known.is_equality.sum())
+        is_implied = bands is not None and not repaired
+        return len(self.view.real) > 0 and (H.shape[1] > repaired or is_implied)
 
     @property
     def left(self) -> float:

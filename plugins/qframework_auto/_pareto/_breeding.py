@@ -69,7 +69,8 @@ class Breeder:
         children = self._varied(parents, X[self._mates(X, first)], moves)
         stale = np.arange(n)
         for _ in range(_RETRIES):
-            stale = stale[self._repeated(children[stale], parents[stale])]
+            is_outside = self._run.is_confined and ~self._run.allows(children[stale])
+            stale = stale[self._repeated(children[stale], parents[stale]) | is_outside]
             if not len(stale):
                 break
             again = self._mutations[self._rng.integers(len(self._mutations), size=len(stale))]
@@ -101,7 +102,7 @@ class Breeder:
                 guide = mates[: move.operator.mates, rows][..., move.columns]
                 cells = rows[:, None], move.columns
                 children[cells] = self._applied(move, parents[cells], guide)
-        return self._run.snap(children)
+        return self._run.repair(children)
 
     def _applied(self, move: Move, X: qf.Array, mates: qf.Array) -> qf.Array:
         """One move, in the form of the variables that its operator takes."""

@@ -26,5 +26,6 @@ def bridge_gaps(archive: Archive) -> Stage[float]:
     first, beyond = gaps.searchsorted(gaps), gaps.searchsorted(gaps, "right")
     shares = (np.arange(count) - first + rng.uniform(0.7, 1.3, count)) / (beyond - first + 1)
     start, end = archive.X[order[gaps]], archive.X[order[gaps + 1]]
-    yield from archive.evaluate(start + shares[:, None] * (end - start))
+    blends = start + shares[:, None] * (end - start)
+    yield from archive.evaluate(archive.run.repair(blends) if archive.run.is_confined else blends)
     return archive.gain_over(before)

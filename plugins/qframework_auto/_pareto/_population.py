@@ -11,7 +11,7 @@ from qframework.fronts import extremes, grid_sample, layers
 from qframework.stages import Stage, side_by_side
 from qframework_auto._pareto._archive import Archive
 from qframework_auto._pareto._breeding import Breeder
-from qframework_solvers import Screen
+from qframework_solvers import Screen, spread_inside
 
 _GENERATIONS_PER_UPDATE = 6
 # A turn is credited with this much more, or descents would take over once nothing is left to gain.
@@ -47,7 +47,8 @@ class Population:
         """Start from the earlier evaluations, and a first sample where those are too few."""
         run, (X, F, raw, _) = self._run, self._run.evaluated
         size = max(self._archive.batch_size, int((2 * run.dim + 2) * self.screened_share))
-        new = run.snap(run.initial_points(max(size - len(X), 1), "lhs"))
+        new = run.initial_points(max(size - len(X), 1), "lhs")
+        new = spread_inside(run, new, run.lower, run.upper)
         self._X, self._F = new, (yield from self._evaluate(new))
         sample = run.raw.F
         if len(X):
@@ -65,7 +66,7 @@ class Population:
     def turn(self) -> Stage[float]:
         archive, before = self._archive, self._archive.F
         if not self._size:  # a worker is idle while the first sample is out
-            yield from self._evaluate(self._run.snap(self._run.uniform(1)))
+            yield from self._evaluate(self._run.repair(self._run.uniform(1)))
             return 0.0
         usual = max(_TURN * archive.horizon, 10 * self._run.dim)
         yield from self._evolve(max(min(usual, archive.left / 3), 1))

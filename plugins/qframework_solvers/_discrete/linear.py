@@ -1,13 +1,14 @@
 """Linear constraints over integers, met by repair or by mixed-integer programming."""
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 import qframework as qf
 from qframework_solvers._discrete.neighbourhood import Neighbourhood
-from qframework_solvers._numerics import MOST_NUMBERS, Mask
+from qframework_solvers._numerics import Mask
 from qframework_solvers._numerics.sampling import latin_hypercube
+from qframework_solvers._problem.known import declared_slack, number_bounds
 
 # Errors below this share of a function's spread are rounding.
 _ROUNDING = 1e-9
@@ -17,10 +18,14 @@ _SURPLUS = 8
 _ENOUGH = 0.25
 # A repair makes at most so many changes. The largest finds rarer neighbours, and costs more CPU.
 _MOST_CHANGES = 8
+# A point that may be far outside gets so many, and one more for each term up to the second number.
+_LEAST_MENDS, _MOST_MENDS = 10, 1000
 # Branch and bound stops here, so that a run without max_time does not depend on the machine.
 _MOST_NODES = 300
 # Under max_time, one program may take this share of the time that is left.
 _SHARE_OF_TIME = 0.5
+# The status by which scipy's milp says that there is no solution.
+_INFEASIBLE = 2
 
 
 class LinearModel:
@@ -59,6 +64,11 @@ class LinearModel:
         self._least = np.where(run.integer, 0, run.lower)[self._variable]
         most = np.where(choice, 1, np.where(run.integer, self._hood.values - 1, run.upper))
         self._most = most[self._variable]
+        self._last_state = np.where(run.integer, self._hood.values - 1, 0)
+        #: Whether a real variable's term is its number, which on a log scale is not its coordinate.
+        self._counts_numbers = False
+        #: Whether `solve` has proved that no point meets the model.
+        self.is_empty = False
         #: The points that it takes to prove a function linear, and the constraints that are.
         self.needs, self.count = int(counts.sum() - choice.sum()) + 1 + _SURPLUS, 0
         #: Whether one of those holds no real variable, which could make up for the integers.
@@ -88,51 +98,75 @@ class LinearModel:
         return A, Y.mean(axis=0) - A @ centre, proved
 
     def fit(self, X: qf.Array, G: qf.Array, H: qf.Array) -> Self:
-        """Take as the model those columns of ``G <= 0`` and ``H = 0`` that are linear in `X`."""
-        return self._adopt(*self.regress(X, np.hstack([G, H])), G.shape[1])
+        """Take as the model those columns of ``G <= 0`` and ``H = 0`` that are linear in `X`.
 
-    def declared(self) -> Self:
+        Points that all meet a declared constraint do not show it, so those are taken as declared.
+        """
+        run = self._run
+        equal = np.arange(G.shape[1] + H.shape[1]) >= G.shape[1]
+        for_G, for_H = run.constraint_tol if run.constraint_tol_given else (0.0, 0.0)
+        band, columns = np.where(equal, for_H, for_G), run.known_columns()[: len(run.known.limits)]
+        declared = self._declared_rows() if run.is_confined and len(columns) else None
+        A, constants, proved = self.regress(X, np.hstack([G, H]))
+        if declared is not None:
+            A[columns], constants[columns], proved[columns] = _dense(declared[0]), *declared[1:]
+            band[columns] = declared_slack(run)
+        return self._adopt(A, constants, proved, equal, band)
+
+    def declared(self, slack: qf.Array | None = None) -> Self:
         """Take as the model the constraints that the caller declared linear, at no evaluation.
 
-        One that holds an ordering, or a variable on a log scale, is left out.
+        One that holds an ordering is left out. Each row of ``run.known.matrix`` may be missed by
+        its `slack`, which by default is the `declared_slack`.
         """
-        run, hood, X = self._run, self._hood, self.sample(_SURPLUS)
-        for keys in run.orderings:  # so that even a short one is seen to matter
-            X[1, keys] = np.roll(X[0, keys], 1)
-        (G, H), S = run.linear_constraints(X), hood.states(X)
-        Y, terms = np.hstack([G, H]), self._terms(S)
-        # Each term changes alone, and far, so that rounding matters little.
-        farthest = terms[np.abs(terms - terms[0]).argmax(axis=0), np.arange(terms.shape[1])]
-        to = np.where(self._is_option, self._option, farthest)
-        steps = np.where(self._is_option, 1, farthest - terms[0])
-        changed, A = np.flatnonzero(self._free | ~self._whole), np.zeros((Y.shape[1], len(to)))
-        for part in np.array_split(changed, len(changed) * run.dim // MOST_NUMBERS + 1):
-            moved = np.tile(S[0], (len(part), 1))
-            moved[np.arange(len(part)), self._variable[part]] = to[part]
-            changes = np.hstack(run.linear_constraints(hood.points(moved))) - Y[0]
-            A[:, part] = changes.T / steps[part]
-        constants = Y[0] - A @ terms[0]
-        exact = (np.abs((terms - terms[0]) @ A.T + Y[0] - Y) <= _rounding(Y)).all(axis=0)
-        return self._adopt(A, constants, exact & A.any(axis=1), G.shape[1])
+        slack = declared_slack(self._run) if slack is None else slack
+        return self._adopt(*self._declared_rows(), self._run.known.is_equality, slack)
 
-    def _adopt(self, A: qf.Array, constants: qf.Array, proved: Mask, inequalities: int) -> Self:
-        run, equal = self._run, np.arange(len(A)) >= inequalities
-        for_G, for_H = run.constraint_tol if run.constraint_tol_given else (0.0, 0.0)
-        band = np.where(equal, for_H, for_G)
+    def _declared_rows(self) -> tuple[Any, qf.Array, Mask]:
+        """Their coefficients and constants, and which of them the model can hold."""
+        run, known = self._run, self._run.known
+        # What each term adds to the number that its variable counts as, beyond the first state's.
+        states = np.minimum(np.arange(max(self._option.max(), 1) + 1)[:, None], self._last_state)
+        numbers = known.numbers(self._hood.points(np.where(self._hood.single, states, 0)))
+        numbers = np.where(self._hood.single, numbers, 0)
+        state = np.where(self._is_option, self._option, 1)
+        gains = np.where(self._whole, (numbers - numbers[0])[state, self._variable], 1)
+        A = _scaled(known.matrix[:, self._variable], columns=gains)
+        in_ordering = abs(known.matrix) @ (run.integer & ~self._hood.single) > 0
+        self._counts_numbers = True
+        ends = zip(number_bounds(run), (self._least, self._most), strict=True)
+        self._least, self._most = (
+            np.where(self._whole, own, real[self._variable]) for real, own in ends
+        )
+        constants = known.matrix @ numbers[0] - known.limits
+        return A, constants, ~in_ordering & _has_terms(A)
+
+    def _adopt(
+        self, A: Any, constants: qf.Array, proved: Mask, equal: Mask, band: qf.Array
+    ) -> Self:
+        """`A` is sparse if it is large, and then so are the model's matrices."""
         low, high = np.where(equal, -constants - band, -np.inf), band - constants
-        scale = np.abs(A[proved]).max(axis=1, initial=0)
+        A, low, high, equal = A[proved], low[proved], high[proved], equal[proved]
         chosen = np.unique(self._variable[self._is_option])[:, None] == self._variable
         self.count, ones = int(proved.sum()), np.ones(len(chosen))
-        self._A = np.vstack([A[proved] / scale[:, None], chosen])
-        self._low, self._high = (np.append(end[proved] / scale, ones) for end in (low, high))
+        if isinstance(A, np.ndarray):
+            scale = np.abs(A).max(axis=1, initial=0)
+            self._A = np.vstack([A / scale[:, None], chosen])
+        else:
+            from scipy import sparse
+
+            scale = abs(A).max(axis=1).toarray().ravel()
+            self._A = sparse.vstack([A / scale[:, None], sparse.csr_array(chosen)], format="csr")
+        self._low, self._high = (np.append(end / scale, ones) for end in (low, high))
         # What is left for the integers, if the real variables do all that they can to help.
-        real = self._A * ~self._whole
-        ends = real * np.clip([self._least, self._most], -1e150, 1e150)[:, None]
-        self._floor = self._low - ends.max(axis=0).sum(axis=1)
-        self._ceiling = self._high - ends.min(axis=0).sum(axis=1)
-        self._rows = self._A * self._whole
-        self._slack = _ROUNDING + 1e-13 * np.abs(self._rows) @ np.where(self._whole, self._most, 0)
-        binding = proved & ~A[:, ~self._whole].any(axis=1)
+        real = _scaled(self._A, columns=~self._whole)
+        least, most = np.clip([self._least, self._most], -1e150, 1e150)
+        rising, falling = (real + abs(real)) / 2, (real - abs(real)) / 2
+        self._floor = self._low - (rising @ most + falling @ least)
+        self._ceiling = self._high - (rising @ least + falling @ most)
+        self._rows = _scaled(self._A, columns=self._whole)
+        self._slack = _ROUNDING + 1e-13 * abs(self._rows) @ np.where(self._whole, self._most, 0)
+        binding = ~_has_terms(real)[: self.count]
         self.binds_integers = bool(binding.any())
         self.has_capacity = bool(binding[~equal].any())
         self.has_equality = bool(binding[equal].any())
@@ -153,7 +187,7 @@ class LinearModel:
             is_bit = self._most - self._least <= 1
             costs, gap = run.rng.standard_normal(len(anywhere)) * is_bit, 1e9
         held = self._whole & ~self._free  # an ordering is no matter for a linear program
-        found = milp(
+        answer = milp(
             costs / (np.abs(costs).max() or 1),
             integrality=self._whole,
             bounds=Bounds(*(np.where(held, anywhere, end) for end in (self._least, self._most))),
@@ -164,10 +198,14 @@ class LinearModel:
                 "mip_rel_gap": gap,
                 "time_limit": _SHARE_OF_TIME * run.seconds_left,
             },
-        ).x
-        if found is None:
+        )
+        # An integer without bounds has been given some.
+        self.is_empty = answer.status == _INFEASIBLE and bool(
+            (run.width[run.integer] < np.inf).all()
+        )
+        if answer.x is None:
             return None
-        found = np.where(self._whole, np.rint(found), found)
+        found = np.where(self._whole, np.rint(answer.x), answer.x.clip(self._least, self._most))
         return run.snap(self._hood.points(self._states(found[None])))[0]
 
     def repaired(self, S: qf.Array, origin: qf.Array) -> qf.Array:
@@ -189,13 +227,36 @@ class LinearModel:
                 break
         return self._states(terms[~broken])
 
+    def mended(self, X: qf.Array) -> qf.Array:
+        """The search points with their integers changed to meet the model, where greed can."""
+        terms = self._terms(self._hood.states(X))
+        rows = np.flatnonzero(self._excess(terms).any(axis=1))
+        X, terms = X.copy(), terms[rows]
+        movable = np.tile(self._free, (len(rows), 1))
+        for _ in range(_LEAST_MENDS + min(len(self._free), _MOST_MENDS) if len(rows) else 0):
+            excess = self._excess(terms)
+            if not (broken := excess.any(axis=1)).all():
+                mended = self._hood.points(self._states(terms[~broken]))
+                X[rows[~broken]] = np.where(self._hood.single, mended, X[rows[~broken]])
+                rows, movable = rows[broken], movable[broken]
+                terms, excess = terms[broken], excess[broken]
+            if not len(rows):
+                break
+            axes, steps = self._best_changes(terms, excess, movable)
+            if not steps.any():
+                break
+            terms[np.arange(len(rows)), axes] += steps
+            movable[np.arange(len(rows)), axes] = False
+        return X
+
     def _best_changes(
         self, terms: qf.Array, excess: qf.Array, movable: Mask
     ) -> tuple[qf.Indices, qf.Array]:
         """For each row, the term and step that mend one broken constraint and suit all best."""
         rng, rows = self._run.rng, np.arange(len(terms))
         broken = (rng.random(excess.shape) * (excess != 0)).argmax(axis=1)
-        pushes, slopes = self._rows[broken] * excess[rows, broken, None], excess @ self._rows
+        pushes = _dense(self._rows[broken]) * excess[rows, broken, None]
+        slopes = excess @ self._rows
         lengths = np.maximum(np.ceil(np.abs(slopes) / self._squares - 1e-6), 1)
         steps = (terms - np.sign(pushes) * lengths).clip(self._least, self._most) - terms
         steps *= movable
@@ -210,6 +271,8 @@ class LinearModel:
         return excess * (np.abs(excess) > self._slack)
 
     def _terms(self, S: qf.Array) -> qf.Array:
+        if self._counts_numbers and (logs := self._run.known.logarithmic).any():
+            S = np.where(logs, np.exp(np.where(logs, S, 0)), S)
         if len(self._variable) == S.shape[1]:
             return S.copy()
         values = S[:, self._variable]
@@ -217,8 +280,25 @@ class LinearModel:
 
     def _states(self, terms: qf.Array) -> qf.Array:
         if len(self._variable) == self._run.dim or not len(terms):
-            return terms[:, : self._run.dim]
-        return np.add.reduceat(terms * np.where(self._is_option, self._option, 1), self._first, 1)
+            S = terms[:, : self._run.dim]
+        else:
+            S = np.add.reduceat(terms * np.where(self._is_option, self._option, 1), self._first, 1)
+        if self._counts_numbers and (logs := self._run.known.logarithmic).any():
+            return np.where(logs, np.log(np.where(logs, S, 1)), S)
+        return S
+
+
+def _scaled(A: Any, columns: qf.Array | Mask) -> Any:
+    product = A * columns
+    return product if isinstance(product, np.ndarray) else product.tocsr()
+
+
+def _dense(A: Any) -> qf.Array:
+    return A if isinstance(A, np.ndarray) else A.toarray()
+
+
+def _has_terms(A: Any) -> Mask:
+    return np.asarray(abs(A).sum(axis=1) > 0)
 
 
 def _rounding(Y: qf.Array) -> qf.Array:

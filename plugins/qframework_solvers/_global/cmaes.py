@@ -167,7 +167,7 @@ class Evolution(Progress):
         super().__init__(CMAState(mean, deviations, size))
         self._view, self._first = view, deviations
         self._box = box = box or view.run
-        self.best_x = box.snap(mean)
+        self.best_x = self._placed(mean)
         self._lower = np.where(box.periodic, -np.inf, box.lower)
         self._upper = np.where(box.periodic, np.inf, box.upper)
         self._draws = self.state.draws(view.run.rng)
@@ -203,7 +203,7 @@ class Evolution(Progress):
             state.stretch(np.maximum(self._least / state.deviations(), 1))
         self._Z = next(self._draws)
         self._wanted = state.points(self._Z)
-        self._X = self._box.snap(self._wanted)
+        self._X = self._placed(self._wanted)
         return self._X
 
     def select(self, F: qf.Array) -> None:
@@ -248,6 +248,12 @@ class Evolution(Progress):
         self.medians = list(np.array(self.medians)[:, rows])
         self._runs = (np.arange(len(self.best_f))[:, None],)
 
+    def _placed(self, X: qf.Array) -> qf.Array:
+        """The points as they will be evaluated."""
+        if (run := self._view.run) is self._box:
+            return run.repair(X.reshape(-1, run.dim)).reshape(X.shape)
+        return self._box.snap(X)
+
     def _keep_best(self, X: qf.Array, F: qf.Array) -> None:
         lowest = (*self._runs, F.argmin(axis=-1, keepdims=True))
         x, f = X[lowest][..., 0, :], F[lowest][..., 0]
@@ -263,6 +269,10 @@ class Evolution(Progress):
         """
         wanted = self._wanted
         outside = wanted - np.minimum(np.maximum(wanted, self._lower), self._upper)
+        if self._view.run.is_confined:  # a repair counts as a wall's clipping does
+            moved = wanted - self._X
+            is_repaired = ~self._box.periodic & (np.abs(moved) > 0.5 * self._box.integer)
+            outside = np.where(is_repaired, moved, outside)
         if not np.count_nonzero(outside):  # the points were only rounded or wrapped
             return order
         in_deviations = outside / self.state.deviations()[..., None, :]

@@ -8,8 +8,9 @@ from qframework.stages import Stage
 from qframework_solvers._local.bfgs import Curvature
 from qframework_solvers._local.minimum import Solver, confirm_minimum
 from qframework_solvers._local.quasi_newton import quasi_newton
-from qframework_solvers._local.sqp import MOST_VARIABLES, sqp
+from qframework_solvers._local.sqp import sqp
 from qframework_solvers._problem.knowledge import SPACING
+from qframework_solvers._problem.known import MOST_VARIABLES
 from qframework_solvers._problem.view import Point, View
 
 # A slow valley gains little at each step and much in all, so a descent is this much finer than tol.

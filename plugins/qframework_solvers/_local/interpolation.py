@@ -25,9 +25,10 @@ class Models:
     """
 
     def __init__(self, view: View, X: qf.Array, table: qf.Array, lengths: qf.Array) -> None:
+        """The first axes are those of `view`, with these `lengths`."""
         self._view, self._X, self._table, n = view, X, table, len(lengths)
-        axes = np.eye(view.run.dim)[view.real]
-        self.B, self._inverse = axes.T * lengths, axes.T / lengths
+        self.B = view.moves(np.eye(view.run.dim)[view.real]).T * lengths
+        self._inverse = view.by_variable(np.diag(1 / lengths)).T
         self.g, self.H = np.zeros((table.shape[1], n)), np.zeros((table.shape[1], n, n))
         self._most = min(5 * (n + 1) * (n + 2) // 4 + 2, max(_MOST_POINTS, 4 * n))
 

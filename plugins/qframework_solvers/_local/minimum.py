@@ -16,6 +16,7 @@ from qframework_solvers._local.bfgs import Curvature
 from qframework_solvers._local.quasi_newton import quasi_newton
 from qframework_solvers._local.sqp import sqp
 from qframework_solvers._numerics import EPS, MOST_DENSE
+from qframework_solvers._problem.feasible_axes import around
 from qframework_solvers._problem.knowledge import SPACING
 from qframework_solvers._problem.precision import measure_noise
 from qframework_solvers._problem.probes import Probes, is_led_by_gradients, probe_variables
@@ -139,35 +140,46 @@ class _Test:
     def run(self) -> Stage[Point]:
         view, run = self._view, self._view.run
         at = self._at = yield from view.start(self._at, gradient=True)
+        local = around(view, at)
+        if len(view.real) and not len(local.real):  # the constraints leave no other point
+            view.report_minimum(at.f, self.accuracy)
+            self.reach = SPACING * view.units(at.x)
+            return at._replace(converged=True)
         if self._distance is not None:
-            probes: Probes | None = Probes(self._distance[view.real], None)
+            probes: Probes | None = Probes(self._distance[local.real], None)
         else:
-            probes = yield from probe_variables(view, at, lambda: self.accuracy)
+            probes = yield from probe_variables(local, at, lambda: self.accuracy)
         if probes is None:  # a plateau looks the same as a minimum
             return at
-        if (probes.steps < view.resolution(at.x)[view.real]).any():  # only a jump is so steep
+        if (probes.steps < view.resolution(at.x)[local.real]).any():  # only a jump is so steep
             return at
         self._accuracy = self.accuracy
         step = np.zeros(run.dim)
-        step[view.real] = probes.steps * run.rng.uniform(0.5, 1, len(view.real))
+        step[local.real] = probes.steps * run.rng.uniform(0.5, 1, len(local.real))
         step *= run.rng.choice([-1, 1], run.dim)
-        step = np.where(run.clip(at.x + step) == at.x + step, step, -step)
-        start = yield from view.visit(at.x + step)
+        fits = run.clip(at.x + step) == at.x + step
+        step = np.where(
+            fits & (local.lower <= at.x + step) & (at.x + step <= local.upper), step, -step
+        )
+        if local is not view:  # the way back is measured in the variables themselves
+            lengths = local.extent(step)
+            probes = Probes((lengths + view.resolution(at.x))[view.real], None)
+        start = yield from local.visit(at.x + step)
         # Probes across a jump overstate the slopes, and a step that changes nothing tests nothing.
         while abs(start.f - at.f) < self._accuracy and self._is_short(step):
             step = _FURTHER * step
-            start = yield from view.visit(at.x + step)
+            start = yield from local.visit(at.x + step)
         drift = yield from self._restart(start, probes)
         if drift is None:
             return self._lowest
-        self.reach = step
+        self.reach = local.moves(step)
         if self._distance is not None:
-            self.reach = np.zeros(run.dim) if drift.any() else step
+            self.reach = np.zeros(run.dim) if drift.any() else self.reach
             return self._lowest._replace(converged=True)
         for side in (1, -1) if drift.any() and not self._is_brief else ():
             if not (yield from self._follow(side * drift, probes)):
                 return self._lowest
-        if (yield from is_kinked(view, at, step)):
+        if (yield from is_kinked(local, at, step)):
             return self._lowest
         view.report_minimum(at.f, self._accuracy)
         return self._lowest._replace(converged=True)

@@ -18,13 +18,13 @@ from qframework_solvers._numerics.bfgs import updated
 from qframework_solvers._numerics.qp import independent, nearest
 from qframework_solvers._problem.constraints import StandardForm
 from qframework_solvers._problem.differences import along_axes
+from qframework_solvers._problem.feasible_axes import around
 from qframework_solvers._problem.knowledge import SPACING
+from qframework_solvers._problem.known import MOST_VARIABLES
 from qframework_solvers._problem.precision import measure_noise
 from qframework_solvers._problem.scaling import measure_axes
 from qframework_solvers._problem.view import Point, View
 
-#: Z is a matrix of the variables.
-MOST_VARIABLES = 1000
 # Spacings of the differences, relative to x: the square and cube roots of rounding, roughly.
 _FORWARD, _CENTRAL = 1e-8, 3e-6
 # Steps end this share of a constraint's scale inside it, as a point just outside is of no use.
@@ -73,6 +73,8 @@ def sqp(
     point = yield from view.start(start, gradient=True)
     if not 0 < len(view.real) <= MOST_VARIABLES or point.f == math.inf:
         return point
+    if not len(around(view, point).real):  # the constraints leave no other point
+        return point._replace(converged=view.feasible(point.f))
     curvature, is_rough = curvature or Curvature(), spacing > SPACING
     J, Z = yield from _first_model(view, point, curvature, spacing)
     form, spacing = StandardForm(view, point, J), spacing if is_rough else _FORWARD
@@ -239,14 +241,15 @@ def _first_model(
 ) -> Stage[tuple[qf.Array, qf.Array]]:
     """The table's Jacobian, and Z."""
     assert at.row is not None
-    J = np.zeros((len(at.row), len(at.x)))
     if curvature.factor is not None:
+        J = np.zeros((len(at.row), len(at.x)))
         return (yield from _jacobian(view, at, J, _FORWARD)), curvature.factor
-    given = view.gradient(at.x)
-    found = yield from measure_axes(view, at, spacing)
-    J[:, view.real] = found.slopes.T
+    given, local = view.gradient(at.x), around(view, at, 4 * spacing)
+    found = yield from measure_axes(local, at, spacing)
+    J, curvatures = local.jacobian(found.slopes), np.zeros(len(at.x))
+    curvatures[local.real] = found.curvatures[:, 0]
     J[0], units = J[0] if given is None else given, view.units(at.x)[view.real]
-    bends = np.abs(found.curvatures[:, 0]) * units * units
+    bends = np.abs(curvatures[view.real]) * units * units
     steepest = np.abs(J[0, view.real] * units).max() / _FIRST_STEP
     bends = np.maximum(bends, max(steepest, 1e-6 * bends.max()) or 1.0)
     return J, np.eye(len(at.x))[:, view.real] * (units / np.sqrt(bends))
@@ -260,10 +263,12 @@ def _jacobian(view: View, at: Point, old: qf.Array, spacing: float) -> Stage[qf.
     noise = (view.noise(at.row) / (np.abs(old) @ units + np.abs(at.row) + 1e-300)).max()
     if noisy := noise > 1e3 * EPS:
         h = np.maximum(h, noise ** (1 / 3) * units / 3)
-    h = np.minimum(h, units / 100)[view.real]
-    found = yield from along_axes(view, at, view.real, h, noisy or spacing > _FORWARD)
-    J = np.zeros_like(old)
-    J[:, view.real] = found.slopes.T
+    h = np.minimum(h, units / 100)
+    local = around(view, at, 2 * (h / units)[view.real].max())
+    central = noisy or spacing > _FORWARD
+    J = local.jacobian(
+        (yield from along_axes(local, at, local.real, h[local.real], central)).slopes
+    )
     J[0] = J[0] if given is None else given
     return J
 

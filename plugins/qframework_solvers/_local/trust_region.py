@@ -16,6 +16,7 @@ from qframework_solvers._local.bfgs import Curvature
 from qframework_solvers._local.interpolation import WILD, Models
 from qframework_solvers._numerics.trust_region_step import Step, Subproblem
 from qframework_solvers._problem.constraints import StandardForm
+from qframework_solvers._problem.feasible_axes import around
 from qframework_solvers._problem.view import Point, View
 from qframework_solvers._problem.wall import Wall
 
@@ -94,19 +95,23 @@ def trust_region(
         view = view.relaxing(np.flatnonzero(numbers))
     at = yield from view.start(start)
     assert at.row is not None
-    if not (len(view.real) and np.isfinite(at.row).all()):
+    if not np.isfinite(at.row).all() or not len((local := around(view, at)).real):
         return at
     units, search = view.units(at.x), None
     shares = radius or np.where(units < view.run.width, _OF_A_SIZE, _OF_A_RANGE)
-    lengths = np.maximum(shares * units, run.integer)[view.real]
-    wall = Wall(view, view.real, lengths.copy())
-    X, table, lengths = yield from _first_points(view, at, lengths)
+    lengths = np.maximum(shares * units, run.integer)
+    wall = Wall(view, view.real, lengths[view.real])
+    if local is not view:
+        room = np.maximum(local.upper - at.x, at.x - local.lower)
+        lengths = np.maximum(np.minimum(lengths, room / 2), run.integer)
+    X, table, lengths = yield from _first_points(view, local, at, lengths[local.real])
     X, table = np.vstack([at.x, X]), np.vstack([at.row, table])
     if not view.run.constrained:
         at = Point(X[table.argmin()], table.min(), row=table[table.argmin()])
     with contextlib.suppress(np.linalg.LinAlgError):  # the values overflow, or too many fail
         worked = np.isfinite(table).all(axis=1)
-        search = _Search(view, at, Models(view, X[worked], table[worked], lengths), wall)
+        models = Models(local, X[worked], table[worked], lengths)
+        search = _Search(view, at, models, wall, local.held_columns())
         wall.add(X, beyond := search.form.beyond_a_wall(table))
         if not beyond[0]:
             yield from limited(search.steps(accuracy * units), evaluations)
@@ -116,10 +121,10 @@ def trust_region(
 
 
 class _Search:
-    def __init__(self, view: View, at: Point, models: Models, wall: Wall) -> None:
+    def __init__(self, view: View, at: Point, models: Models, wall: Wall, held: qf.Indices) -> None:
         models.fit(at)
         self.view, self.at, self.models, self.wall, self.radius = view, at, models, wall, 1.0
-        self.form = StandardForm(view, at, models.slopes())
+        self.form = StandardForm(view, at, models.slopes(), held)
         self.weights = np.zeros(len(self.form.values(models.g[:, 0])) - 1)
         self._sizes = np.abs(models.B).max(axis=1)
         self._idle_steps = self._fruitless = 0
@@ -271,18 +276,18 @@ class _Search:
 
 
 def _first_points(
-    view: View, at: Point, lengths: qf.Array
+    view: View, local: View, at: Point, lengths: qf.Array
 ) -> Stage[tuple[qf.Array, qf.Array, qf.Array]]:
-    """Two points along each variable, their rows, and the lengths, cut where values go wild."""
+    """Two points along each `local` axis, their rows, and the lengths, cut where values go wild."""
     assert at.row is not None
-    x, axes, todo = at.x, view.real, np.arange(len(lengths))
+    x, axes, todo = at.x, local.real, np.arange(len(lengths))
     X, table = np.tile(x, (len(axes), 2, 1)), np.empty((len(axes), 2, len(at.row)))
     for cut in (1, 10, 10, 10, 100, 100):
-        lengths[todo] /= cut
-        second = np.where(np.minimum(x - view.lower, view.upper - x)[axes] < lengths, 2, -1)
+        lengths[todo], X[todo] = lengths[todo] / cut, x
+        second = np.where(np.minimum(x - local.lower, local.upper - x)[axes] < lengths, 2, -1)
         for side, h in enumerate([lengths, second * lengths]):
-            X[todo, side, axes[todo]] = (x[axes] + h * view.inward(x)[axes])[todo]
-        batch = view.run.snap(X[todo].reshape(-1, len(x)))
+            X[todo, side, axes[todo]] = (x[axes] + h * local.inward(x)[axes])[todo]
+        batch = local.points(X[todo].reshape(-1, len(x)))
         table[todo] = (yield from view.table(batch)).reshape(len(todo), 2, -1)
         X[todo] = batch.reshape(len(todo), 2, -1)
         worked, rises = np.isfinite(table).all(axis=2), np.abs(table[..., 0] - at.row[0])

@@ -19,29 +19,35 @@ class StandardForm:
 
     A band that the caller gave to an equality makes it two inequalities. Two inequalities that
     leave nothing between them are one equality. Others that leave no room, as when supplies just
-    meet demands, are one each.
+    meet demands, are one each. The columns in `held` are left out, as no step can change them.
     """
 
-    def __init__(self, view: View, at: Point, J: qf.Array) -> None:
+    def __init__(self, view: View, at: Point, J: qf.Array, held: qf.Indices | None = None) -> None:
         assert at.row is not None
         self._view, run = view, view.run
         self._split = 1 + (0 if run.raw.G is None else run.raw.G.shape[1])
         G, H = np.arange(1, self._split), np.arange(self._split, len(at.row))
         self._verdicts = 1 + np.flatnonzero(view.known.two_valued)
-        G, H = np.setdiff1d(G, self._verdicts), np.setdiff1d(H, self._verdicts)
-        slack, band = map(float, run.constraint_tol) if run.constraint_tol_given else (0.0, 0.0)
-        one, other = _opposites(at.row[G] - slack, J[G] * view.units(at.x))
-        banded = band > _BAND * self.scales(at.x, J)[H]
+        left_out = self._verdicts if held is None else np.append(self._verdicts, held)
+        G, H = np.setdiff1d(G, left_out), np.setdiff1d(H, left_out)
+        #: For each column the caller's tolerance, unless the loop lets no point make use of it.
+        allowed = np.zeros(len(at.row))
+        if run.constraint_tol_given:
+            allowed[G], allowed[H] = run.constraint_tol
+            allowed[1 + run.known_columns() if run.is_confined else []] = 0
+        one, other = _opposites((at.row - allowed)[G], J[G] * view.units(at.x))
+        banded = (allowed > _BAND * self.scales(at.x, J))[H]
         equal, free, H = np.append(G[one], H[~banded]), np.delete(G, [*one, *other]), H[banded]
-        tight = _tight(view, at, at.row - slack * np.isin(np.arange(len(J)), G), J, free, equal)
+        tight = _tight(view, at, at.row - allowed * np.isin(np.arange(len(J)), G), J, free, equal)
         equal, free = np.append(equal, tight), np.setdiff1d(free, tight)
         #: The columns of the table that must be zero.
         self._exact = np.append(equal, G[other])
         self.n_eq, self._columns = len(equal), np.concatenate([[0], equal, free, H, H])
         self._signs = np.append(np.ones(len(self._columns) - len(H)), -np.ones(len(H)))
-        self._offsets = np.where(self._columns < self._split, slack, band)
+        self._offsets = allowed[self._columns]
         self._offsets[: 1 + self.n_eq] *= np.isin(self._columns[: 1 + self.n_eq], G)
-        self._widest_margin = np.where(self._columns < self._split, np.inf, band / 2)[1:]
+        halves = allowed[self._columns] / 2
+        self._widest_margin = np.where(self._columns < self._split, np.inf, halves)[1:]
 
     def values(self, row: qf.Array) -> qf.Array:
         return self._signs * row[self._columns] - self._offsets
@@ -83,6 +89,8 @@ class StandardForm:
             return False
         wanted, old = np.zeros(len(at.row)), view.known.bands
         needed = _BAND * self.scales(at.x, J) + 4 * view.noise(at.row)
+        if len(declared := 1 + view.known.linear_columns()):
+            needed[declared] = np.maximum(needed[declared], 2 * run.known.rounding(at.x[None])[0])
         wanted[self._exact] = needed[self._exact]
         if old is not None:
             too_narrow = (wanted > old) & ((old == 0) | (loosen & (np.abs(at.row) <= wanted)))

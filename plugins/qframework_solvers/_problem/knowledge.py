@@ -86,20 +86,45 @@ class Knowledge:
         sets_bands = self.bands is None and H.size > 0 and not self._run.constraint_tol_given
         if not (sets_bands or self.two_valued.any()):
             return
+        declared = self.linear_columns()
         new = np.hstack([G, H])
         seen = np.vstack([np.where(np.isfinite(new), new, np.nan), *self._extremes])
         low, high = self._extremes = np.fmin.reduce(seen), np.fmax.reduce(seen)
         self.two_valued = self.two_valued & ~((seen > low) & (seen < high)).any(axis=0)
+        self.two_valued[declared] = False
         self._violations = self._violations + (np.hstack([G, np.abs(H)]) > 0).sum(axis=0)
         if sets_bands:
-            self._narrow_bands(np.nan_to_num(high - low)[G.shape[1] :])
+            spread, least = np.nan_to_num(high - low), np.zeros(len(low))
+            if len(declared) and (x := self._run.best_x) is not None:
+                # A constraint that is held shows no spread, so the size of its terms stands in.
+                known = self._run.known
+                spread[declared] = known.sizes(np.array([x, self._run.snap(x + 1)])).max(axis=0)
+                least[declared] = (
+                    _STALE * known.rounding(x[None])[0] * (not self._run.integer.all())
+                )
+            self._narrow_bands(spread[G.shape[1] :], least[G.shape[1] :])
 
-    def _narrow_bands(self, spread: qf.Array) -> None:
+    def linear_columns(self) -> qf.Indices:
+        """Those of G and H, side by side, that are declared linear and that the loop enforces."""
+        run = self._run
+        if not (run.is_confined and run.known.linear):
+            return np.empty(0, np.intp)
+        return run.known_columns()[: len(run.known.limits)]
+
+    def sought_equalities(self) -> qf.Indices:
+        """The columns of ``run.raw.H`` that no repair meets, so that a search must."""
+        G, H = self._run.raw.G, self._run.raw.H
+        if G is None or H is None:
+            return np.empty(0, np.intp)
+        return np.setdiff1d(np.arange(H.shape[1]), self.linear_columns() - G.shape[1])
+
+    def _narrow_bands(self, spread: qf.Array, least: qf.Array) -> None:
         """Until `sqp` measures an equality's scale, the spread of its values stands in for it."""
         if (spread > _STALE * self._spread).any():
             self._spread = spread
             band = _BAND * spread * (_EXACTER if self._run.integer.all() else 1)
-            self._run.tolerate(0.0, np.where(spread > 0, np.minimum(band, _BAND), _BAND))
+            band = np.where(spread > 0, np.minimum(band, _BAND), _BAND)
+            self._run.tolerate(0.0, np.maximum(band, least))
 
 
 def _first_units(run: qf.Run) -> tuple[qf.Array, qf.Array]:

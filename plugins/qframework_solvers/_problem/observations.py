@@ -58,6 +58,14 @@ class Observations(NamedTuple):
         return front if len(front) <= most else front[grid_sample(self.F[front], most)]
 
 
+def held_columns(view: View) -> qf.Indices:
+    """The columns of `Observations.G` that every new point meets, as the loop sees to them."""
+    columns, (_, G, H, _) = view.known.linear_columns(), view.run.raw
+    if G is None or H is None:
+        return columns[:0]
+    return np.append(columns, columns[columns >= G.shape[1]] + H.shape[1])
+
+
 class Archive:
     """Up to about `size` observations: the leaders, and then the newest. `seen` holds them.
 

@@ -10,6 +10,7 @@ import numpy as np
 import qframework as qf
 from qframework.stages import Stage
 from qframework_solvers._numerics import EPS, Mask
+from qframework_solvers._problem.feasible_axes import around
 from qframework_solvers._problem.knowledge import SPACING
 from qframework_solvers._problem.view import Point, View
 
@@ -47,7 +48,7 @@ def along_a_line(view: View, at: Point, spacing: float, n: int) -> Stage[tuple[q
     >>> run_stage(lambda view, at: along_a_line(view, at, 1e-3, 4), np.sum, [1, 2])[0].shape
     (4, 1)
     """
-    x, run = at.x, view.run
+    x, run, view = at.x, view.run, around(view, at, n * spacing)
     step = spacing * view.inward(x) * run.rng.uniform(0.2, 1, len(x)) * ~run.integer
     table = yield from view.table(x + np.arange(1, n + 1)[:, None] * (step * view.units(x)))
     return table, math.sqrt(step @ step)
@@ -108,6 +109,8 @@ def measure_noise(view: View, at: Point, points: int = 7) -> Stage[float]:
         if noise is None or waiting is None:
             noise, level, waiting, row = 0 * F[0], F[0], np.ones(F.shape[1], bool), table[0]
             waiting[F.shape[1] - len(view.known.two_valued) :] = ~view.known.two_valued
+            if view.run.is_confined:  # the probes hold these constraints, or keep clear of them
+                waiting[F.shape[1] - len(view.known.two_valued) + view.run.known_columns()] = False
         steps = np.abs(np.diff(F, axis=0))
         resolved = waiting & (np.count_nonzero(steps, axis=0) >= _CHANGES)
         largest, second = np.sort(steps, axis=0)[:-3:-1]

@@ -6,6 +6,7 @@ import numpy as np
 
 import qframework as qf
 from qframework.stages import Stage
+from qframework_solvers._problem.feasible_axes import around
 from qframework_solvers._problem.knowledge import SPACING
 from qframework_solvers._problem.precision import check_for_noise, line_through
 from qframework_solvers._problem.scaling import measure_axes
@@ -49,6 +50,8 @@ def has_slopes(
     if view.has_gradient:
         return True
     at = yield from view.start(at)
+    if not len((view := around(view, at, 4 * spacing)).real):
+        return False
     table, length = yield from line_through(view, at, spacing)
     is_smooth = _is_smooth(view, table[:, 0], relief * length**2)
     if view.known.noise_checked:

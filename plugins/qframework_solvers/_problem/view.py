@@ -11,6 +11,7 @@ import qframework as qf
 from qframework.stages import Stage
 from qframework_solvers._numerics import MOST_NUMBERS
 from qframework_solvers._problem.cache import PointCache
+from qframework_solvers._problem.known import pulled_inside
 from qframework_solvers._problem.scales import Scales
 
 # A failed probe is tried again at so many neighbours at most.
@@ -167,8 +168,14 @@ class View(Scales):
         return self._rows(X) if self.run.constrained else F[:, None]
 
     def visit(self, x: qf.Array) -> Stage[Point]:
-        """Evaluate one point."""
-        X = self._fenced(self.run.snap(x[None]))
+        """Evaluate one point, after moving it inside the constraints that the loop enforces."""
+        run, X = self.run, self._fenced(self.run.snap(x[None]))
+        if run.is_confined and not run.allows(X)[0]:
+            X = pulled_inside(run, X[0], self.real, self.units(X[0]))[None]
+            if not run.allows(X)[0]:  # to a descent, this is a wall
+                yield from self.values(X)
+                self.known.failures.in_regions += bool(run.known.functions)
+                return Point(X[0], math.inf, row=self._rows(X)[0])
         F = yield from self.probe(X)
         if self.known.gradient:  # no differences will be taken that could show the errors
             self.known.note_precision(F.item(0))
@@ -181,6 +188,8 @@ class View(Scales):
         """
         if not isinstance(point, Point):
             return (yield from self.visit(point))
+        if self.run.is_confined and not self.run.allows(point.x[None])[0]:
+            return (yield from self.visit(point.x))
         X, raw = self._last
         rows = np.flatnonzero((point.x == X).all(axis=1) & (raw is self.run.raw))
         if not len(rows) and gradient and self.has_gradient:
@@ -209,6 +218,32 @@ class View(Scales):
             X[np.arange(len(X)), axes[part]] = to[part]
             parts.append((yield from self.table(X) if table else self.probe(X)))
         return np.concatenate(parts) if parts else np.empty(0)
+
+    def moves(self, steps: qf.Array) -> qf.Array:
+        """What steps along the view's axes change in the run's variables. See `around`."""
+        return steps
+
+    def extent(self, step: qf.Array) -> qf.Array:
+        """For each of the run's variables, the most that the step along one axis moves it."""
+        return np.abs(step)
+
+    def points(self, X: qf.Array) -> qf.Array:
+        """The run's points that the view's stand for, as they would be evaluated."""
+        return self.run.snap(X)
+
+    def by_variable(self, slopes: qf.Array) -> qf.Array:
+        """Slopes (real, k) along the view's axes as slopes (k, D) by the run's variables."""
+        J = np.zeros((slopes.shape[1], self.run.dim))
+        J[:, self.real] = slopes.T
+        return J
+
+    def jacobian(self, slopes: qf.Array) -> qf.Array:
+        """`by_variable` for all the columns of the table."""
+        return self.by_variable(slopes)
+
+    def held_columns(self) -> qf.Indices:
+        """The columns of the table that are known not to change along any of the view's axes."""
+        return np.empty(0, np.intp)
 
     def set_floor(self, at: Point, slopes: qf.Array, curvatures: qf.Array) -> None:
         """From the objective's derivatives along the real variables."""

@@ -13,6 +13,7 @@ import numpy as np
 
 import qframework as qf
 from qframework.stages import Stage, side_by_side
+from qframework_solvers._discrete.inside import give_up_outside, keep_inside
 from qframework_solvers._global.bayes.candidates import Model, Region
 from qframework_solvers._global.bayes.trust_region import MOST_POINTS, TrustRegion
 from qframework_solvers._global.noisy.estimate import search_and_estimate
@@ -47,6 +48,8 @@ class Bayes(qf.Algorithm):
     batch_size: int | None = qf.setting(None, at_least=1)
 
     def search(self, run: qf.Run) -> qf.Search:
+        if not keep_inside(run):
+            return (yield from give_up_outside(run))
         view = View(run)
         if run.noisy:
             return (yield from search_and_estimate(view, BayesSearch(view, (), self.batch_size)))
@@ -139,7 +142,7 @@ class BayesSearch:
         archive.refresh()
         local = self._region.takes_step(step)
         modelled = self._can_model()
-        x = archive.first_new(self._model(local).candidates()) if modelled else None
+        x = archive.first_new(self._allowed(self._model(local).candidates())) if modelled else None
         if x is None and (x := archive.first_new(self._design, tries=2000)) is None:
             self.exhausted = True
             return
@@ -150,11 +153,17 @@ class BayesSearch:
         del self._pending[step]
         if run.raw is before:  # the view remembered it from another stage
             return
+        if run.is_confined and not run.allows(x[None])[0]:  # it was not evaluated
+            self.steps -= 1
+            return
         if f < self.best.f:
             self.best = Point(x, f)
         new = archive.add(x[None], run.raw)
         self._models.clear()
         self._region.learn(new, local if modelled else None, len(self._pending))
+
+    def _allowed(self, X: qf.Array) -> Iterable[qf.Array]:
+        return (x for x in X if self.run.allows(x[None])[0]) if self.run.is_confined else X
 
     def _can_model(self) -> bool:
         """Whether the first design is out, and enough of it is back, with values that differ."""

@@ -61,16 +61,19 @@ class Warped:
 
 
 class Acquisition:
-    """Scores points, given in the kernels' coordinates. More is better."""
+    """Scores points, given in the kernels' coordinates. More is better.
 
-    def __init__(self, seen: Observations, kernels: Kernels) -> None:
+    The constraints in the `held` columns get no model, as no candidate breaks them.
+    """
+
+    def __init__(self, seen: Observations, kernels: Kernels, held: qf.Indices) -> None:
         worked = seen.worked()
         X, F, G = seen.take(worked)
         rises = F / 2 - F.min(axis=0) / 2  # halves cannot overflow
         self.objectives = [Warped(f"f{k}", X, y[:, None], kernels) for k, y in enumerate(rises.T)]
         self._limits: list[GaussianProcess] = []
         self._failures: GaussianProcess | None = None
-        groups = np.array_split(_tamed(G), _CONSTRAINT_KERNELS, axis=1)
+        groups = np.array_split(_tamed(np.delete(G, held, axis=1)), _CONSTRAINT_KERNELS, axis=1)
         for k, group in enumerate(groups):
             if group.size:
                 self._limits.append(kernels.process(f"g{k}", X, group))

@@ -8,7 +8,8 @@ import qframework as qf
 from qframework_solvers._global.bayes.acquisition import Acquisition, Kernels
 from qframework_solvers._numerics.gaussian_process import GaussianProcess, Kernel
 from qframework_solvers._numerics.sampling import latin_hypercube
-from qframework_solvers._problem.observations import Observations
+from qframework_solvers._problem.known import spread_inside
+from qframework_solvers._problem.observations import Observations, held_columns
 from qframework_solvers._problem.view import View
 
 # How far apart two options of a choice lie, in ranges. Nearer ones share more of what is learnt.
@@ -50,7 +51,8 @@ class Region:
         return self._centre + self._view.between(self._centre, X) if periodic else X
 
     def hypercube(self, n: int) -> qf.Array:
-        return self._view.run.snap(latin_hypercube(self._view.run.rng, n, self.lower, self.upper))
+        run, box = self._view.run, (self.lower, self.upper)
+        return spread_inside(run, latin_hypercube(run.rng, n, *box), *box)
 
     def near(self, centres: qf.Array, n: int, shortest: float, longest: float) -> qf.Array:
         """Points that each move some variables of a centre, by steps of many lengths."""
@@ -63,7 +65,7 @@ class Region:
             X = np.where(run.unordered, self.lower + size * rng.random(shape), X)
         moved = rng.random(shape) < rng.uniform(0, 1.5, (n, 1)) * np.where(run.unordered, 0.3, 1)
         moved[np.arange(n), rng.integers(run.dim, size=n)] = True
-        return run.snap(np.clip(np.where(moved, X, start), self.lower, self.upper))
+        return run.repair(np.clip(np.where(moved, X, start), self.lower, self.upper))
 
 
 class Model:
@@ -78,14 +80,17 @@ class Model:
         )
         # The observations span about 1, however close they lie, so that one prior serves all.
         self._span = min(2 * np.abs(region.offsets(seen.X)).max(), 1) or 1
-        self.acquisition = Acquisition(seen._replace(X=self._columns(seen.X)), kernels)
+        columns = seen._replace(X=self._columns(seen.X))
+        self.acquisition = Acquisition(columns, kernels, held=held_columns(view))
         #: The best point, or the points of the front, by the models.
         self.leaders = seen.X[self.acquisition.leaders]
         self._candidates: qf.Array | None = None
         self._equalities: GaussianProcess | None = None
-        if (H := view.run.raw.H) is not None and (count := H.shape[1]) and len(view.real):
+        sought = view.known.sought_equalities()
+        if (H := view.run.raw.H) is not None and len(sought) and len(view.real):
             X, _, G = seen.take(seen.worked())
-            H = G[:, -2 * count : -count] / 2 - G[:, -count:] / 2
+            count = H.shape[1]
+            H = (G[:, -2 * count : -count] / 2 - G[:, -count:] / 2)[:, sought]
             H /= np.abs(H).max(axis=0) + 1e-300
             self._equalities = kernels.process("h", self._columns(X), H)
 
@@ -131,7 +136,7 @@ class Model:
             H = np.stack([self._equalities.means(self._columns(Y)) for Y in stencil], axis=1)
             X = X - (H[:, :1] @ np.linalg.pinv(H[:, 1:] - H[:, :1], rtol=1e-6))[:, 0] @ steps
             X = np.clip(X, region.lower, region.upper)
-        return self._run.snap(X)
+        return self._run.repair(X)
 
     def _columns(self, X: qf.Array) -> qf.Array:
         """The kernel's coordinates: a corner of a simplex for a choice, a circle for an angle."""

@@ -22,6 +22,7 @@ class OneHot:
         self.lower = np.where(self._hot, -0.5, view.lower[variables])
         self.upper = np.where(self._hot, 1.5, view.upper[variables])
         self.width = self.upper - self.lower
+        self._repaired = run.is_confined & (abs(run.known.matrix).sum(axis=0) > 0)
 
     def ranges(self, code: qf.Array) -> qf.Array:
         return np.where(self._hot, 4, ranges(self._view, self.points(code))[self._variables])
@@ -32,12 +33,13 @@ class OneHot:
         return np.where(self._hot, chosen, columns)
 
     def points(self, codes: qf.Array) -> qf.Array:
-        """The points as they are evaluated, but with angles not wrapped."""
+        """The points as they are evaluated, but with angles not wrapped where they are free."""
         run = self._view.run
         X = codes[..., : run.dim].copy()
         for k in np.flatnonzero(run.unordered):
             X[..., k] = run.lower[k] + 0.5 + codes[..., self._variables == k].argmax(axis=-1)
-        return np.where(run.periodic, X, run.snap(X))
+        placed = run.repair(X.reshape(-1, run.dim)).reshape(X.shape)
+        return np.where(run.periodic & ~self._repaired, X, placed)
 
     def snap(self, X: qf.Array) -> qf.Array:
         return self.codes(self.points(X))

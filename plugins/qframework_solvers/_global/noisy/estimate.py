@@ -12,6 +12,7 @@ import numpy as np
 import qframework as qf
 from qframework.stages import Stage
 from qframework_solvers._numerics import MOST_NUMBERS
+from qframework_solvers._problem.known import pulled_inside
 from qframework_solvers._problem.view import View
 
 # No round is shorter than this, so that a small budget pays for one estimate only.
@@ -52,6 +53,8 @@ def search_and_estimate(view: View, search: Recommender) -> Stage[str | None]:
         end = goal - repeats - (min(3 * (run.workers - 1), goal // 5) if run.asynchronous else 0)
         yield from search.spend(max(end - run.nfev - min(repeats, goal // 25), 0))
         x = yield from search.recommend(max(end - run.nfev, 0))
+        if run.is_confined:  # the caller's own data may lie outside
+            x = pulled_inside(run, x, view.real, view.units(x))
         mean = yield from average(view, x, max(goal - run.nfev, 1))
         if mean.value < math.inf and (last.violation or not mean.violation):
             run.estimate(x, mean.value, mean.error, mean.constraints)

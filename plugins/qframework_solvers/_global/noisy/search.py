@@ -12,6 +12,7 @@ from qframework_solvers._global.noisy.ranking import MOST_POINTS, NoisyEvolution
 from qframework_solvers._numerics import MOST_NUMBERS
 from qframework_solvers._numerics.cma import CMAState
 from qframework_solvers._numerics.sampling import latin_hypercube
+from qframework_solvers._problem.known import spread_inside
 from qframework_solvers._problem.observations import Archive
 from qframework_solvers._problem.view import Point, View
 
@@ -89,7 +90,7 @@ class NoisyCMA:
         at_once = run.workers if run.asynchronous else 1  # what one correction costs
         minimum = yield from evolution.minimum(min(evaluations // (2 * at_once), 6))
         X = self._coding.points(np.array([minimum, evolution.average, evolution.leader]))
-        X = run.snap(np.vstack([X, self._champion]))
+        X = run.repair(np.vstack([X, self._champion]))
         repeats = (end - run.nfev) // len(X)
         if repeats < 1:
             return X[2] if run.constrained else X[0]
@@ -113,6 +114,7 @@ class NoisyCMA:
         if run.x0 is None and run.bounded and not len(archive):
             count = min(_SAMPLE * size, end - run.nfev)
             X = latin_hypercube(run.rng, count, run.lower, run.upper)
+            X = spread_inside(run, X, run.lower, run.upper) if run.is_confined else X
             yield from view.values(X)
             archive.add(X, run.raw)
         seen = archive.seen.take(archive.seen.worked())
