@@ -20,6 +20,7 @@ nav:
       - scipy.md
       - pymoo.md
       - costly.md
+      - results.md
       - discrete.md
       - noise.md
       - comparing.md

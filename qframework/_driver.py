@@ -112,7 +112,9 @@ def solve(
         evaluator = choose_evaluator(objective, workers, timeout, on_error, asynchronous)
         cleanup.callback(evaluator.close)
         count = evaluator.workers if asynchronous and space.dim else 0
-        plan = dataclasses.replace(plan, earlier=earlier, workers=count, problem=problem)
+        plan = dataclasses.replace(
+            plan, earlier=earlier, workers=count, problem=problem, declared=objective.declared()
+        )
         if checkpoint is None:
             loop = open_loop(Record(plan), callback=callback, jac=jac)
         else:

@@ -3,7 +3,7 @@
 import inspect
 import traceback
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 
 _LONGEST_TEXT = 1000
@@ -20,6 +20,13 @@ def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
     if choices:
         return f"Unknown {kind} {name!r}. Choose from: {', '.join(choices)}."
     return f"Unknown {kind} {name!r}. There are none to choose from: leave it out."
+
+
+def listing(names: Sequence[str], last: str = "and", most: int = 8) -> str:
+    """Names as they stand in a sentence: "a, b and c"."""
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1:,} others"]
+    return f"{', '.join(names[:-1])} {last} {names[-1]}" if len(names) > 1 else names[0]
 
 
 def kind_and_text(error: BaseException) -> tuple[str, str]:

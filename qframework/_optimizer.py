@@ -162,6 +162,7 @@ class Optimizer:
             earlier=read_evaluated(evaluated, self._own),
             workers=count if space.dim else 0,
             by_hand=True,
+            declared=self._own.declared(),
             known=KnownConstraints(space, self._own),
             budget=self._planned_evals or plan.budget,
             problem=problem,

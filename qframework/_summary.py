@@ -7,6 +7,8 @@ from numbers import Integral, Real
 from typing import Any, NamedTuple, Self
 
 _WIDTH, _LONGEST_CELL = 100, 60
+# A table shows so many rows and columns at most. `Summary.tables` has them all.
+_MOST_ROWS, _MOST_COLUMNS = 40, 14
 # These classes keep a notebook from reading dollar signs as the start of a formula.
 _FRAME = '<div class="tex2jax_ignore mathjax_ignore" style="max-width:60em">{}</div>'
 
@@ -31,6 +33,15 @@ class Summary(str):
         summary.sections = tuple(sections)
         return summary
 
+    @property
+    def tables(self) -> dict[str, dict[str, list[object]]]:
+        """By its heading, each table as columns by name."""
+        return {
+            heading: dict(zip(header, map(list, zip(*rows, strict=True)), strict=True))
+            for heading, _, header, rows in self.sections
+            if rows
+        }
+
     def __repr__(self) -> str:
         return str(self)
 
@@ -51,6 +62,10 @@ def shown(cell: object) -> str:
     return text if len(text) <= _LONGEST_CELL else f"{text[: _LONGEST_CELL - 3]}..."
 
 
+def _is_blank(cell: object) -> bool:
+    return cell is None or cell is ... or (isinstance(cell, str) and not cell)
+
+
 def _is_number(cell: object) -> bool:
     return isinstance(cell, Real) and not isinstance(cell, bool)
 
@@ -60,10 +75,23 @@ def _printable(text: str) -> str:
 
 
 def _table(section: Section) -> tuple[list[list[str]], list[bool]]:
-    """The header and the rows as text, and which columns hold only numbers."""
-    lines = [[shown(cell) for cell in row] for row in (section.header, *section.rows)]
-    columns = zip(*section.rows, strict=True)
+    """The header and the rows as text, and which columns hold only numbers.
+
+    A column that is all blank is left out.
+    """
+    rows = _cut([section.header, *section.rows], _MOST_ROWS + 1, [...] * len(section.header))
+    filled = [column for column in zip(*rows, strict=True) if not all(map(_is_blank, column[1:]))]
+    header, *body = zip(*_cut(filled, _MOST_COLUMNS, [...] * len(rows)), strict=True)
+    lines = [["..." if cell is ... else shown(cell) for cell in row] for row in (header, *body)]
+    columns = ([cell for cell in column if cell is not ...] for column in zip(*body, strict=True))
     return lines, [all(cell is None or _is_number(cell) for cell in column) for column in columns]
+
+
+def _cut(entries: Sequence[Any], most: int, gap: Any) -> list[Any]:
+    """With `gap` in place of the middle, if there are too many."""
+    if len(entries) <= most:
+        return list(entries)
+    return [*entries[: most // 2], gap, *entries[-(most // 2) :]]
 
 
 def _as_text(section: Section) -> str:

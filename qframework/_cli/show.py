@@ -1,16 +1,12 @@
 """``qframework show``: the state of a run from its journal, live or not, or that of a study."""
 
 import argparse
-import contextlib
-import csv
 import shlex
-import sys
-from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from qframework._cli.run_summary import answer_columns, evaluation_columns, summary
-from qframework._interfaces.cells import inert
+from qframework._interfaces.columns import write_csv
 from qframework._interfaces.result import Result
 from qframework._journal.reader import journal_path, load_with_notes
 from qframework._study.study import Study
@@ -52,7 +48,7 @@ def run(arguments: argparse.Namespace) -> int:
         text = "\n\n".join([repr(shown), *_export(shown, arguments.figures, arguments.coco)])
         if table:
             runs = shown.runs
-            _write(table, list(runs[0]) if runs else [], (row.values() for row in runs))
+            write_csv(table, list(runs[0]) if runs else [], (row.values() for row in runs))
     else:
         shown, notes = load_with_notes(source)
         if given := [name for name in _FOR_STUDIES if getattr(arguments, name) is not None]:
@@ -61,7 +57,7 @@ def run(arguments: argparse.Namespace) -> int:
         for name, make in ((table, evaluation_columns), (answer, answer_columns)):
             if name:
                 header, columns = zip(*make(shown, notes), strict=True)
-                _write(name, header, zip(*columns, strict=True))
+                write_csv(name, header, zip(*columns, strict=True))
     if "-" not in (table, answer):
         print(text)
     if arguments.plot:
@@ -95,18 +91,6 @@ def _check_outputs(source: Path, table: str | None, answer: str | None, plot: st
             raise ValueError(f"{name} may hold a run. Give another file, such as table.csv.")
         if not path.parent.is_dir():
             raise ValueError(f"There is no folder {path.parent} for {path.name}. Make it first.")
-
-
-def _write(name: str, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
-    # Excel reads UTF-8 only after a byte-order mark, which some programs take for part of a name.
-    table = [[inert(cell) for cell in row] for row in (header, *rows)]
-    marked = any(isinstance(cell, str) and not cell.isascii() for row in table for cell in row)
-    with contextlib.ExitStack() as opened:
-        file = sys.stdout
-        if name != "-":
-            encoding = "utf-8-sig" if marked else "utf-8"
-            file = opened.enter_context(open(Path(name).expanduser(), "w", encoding=encoding))
-        csv.writer(file, lineterminator="\n").writerows(table)
 
 
 def _draw(shown: Result | Study, path: Path) -> None:

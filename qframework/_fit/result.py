@@ -9,6 +9,7 @@ from scipy.optimize import OptimizeResult
 from qframework._fit.problem import FitProblem
 from qframework._fit.report import summarise
 from qframework._fit.uncertainty import Spread
+from qframework._interfaces.columns import Table
 from qframework._interfaces.result import Result, apart_from
 from qframework._summary import Summary
 from qframework._types import Array
@@ -130,12 +131,12 @@ class Fit(Result):
         """The parameters with their errors, the quality of the fit, and what to beware of."""
         return summarise(self)
 
-    def table(self) -> dict[str, list[Any]]:
+    def table(self) -> Table:
         """The best fit and then its alternatives, as columns by name."""
         fits = [self, *self.alternatives]
         rows = (fit.x.values() if isinstance(fit.x, dict) else fit.x.tolist() for fit in fits)
         columns = dict(zip(self.names, map(list, zip(*rows, strict=True)), strict=True))
-        return columns | apart_from(columns, {"cost": [fit.cost for fit in fits]})
+        return Table(columns | apart_from(columns, {"cost": [fit.cost for fit in fits]}))
 
     def plot(self, ax: Any = None, level: float = 0.95) -> Any:
         """Draw the data, the curve with its confidence band, and the residuals below them.

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from qframework._explanation.evidence import Declared
 from qframework._interfaces.outputs import BadReturnError, booleans, several_per_point
 from qframework._introspection import signature
 from qframework._messages import unknown_name, warn
@@ -64,6 +65,12 @@ class Constraint:
         lower, upper, _ = np.broadcast_arrays(self.lower, self.upper, np.empty(count))
         apart = lower != upper
         return lower, upper, np.isfinite(lower) & apart, np.isfinite(upper) & apart
+
+    def declared(self) -> Declared:
+        if callable(self.fun):
+            return Declared(self.name, self.lower, self.upper, is_sized=len(self.lower) > 1)
+        lower, upper, _, _ = self._sides(self.fun.shape[0])
+        return Declared(self.name, lower, upper)
 
     def over_options(self, space: Space) -> "Constraint":
         """The same, with a Choice of numbers counted as the number that the objective is given."""

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from qframework._explanation.evidence import Declared
 from qframework._interfaces.values import Values, with_details
 from qframework._types import Array, Job
 
@@ -49,6 +50,9 @@ class Goals:
     @property
     def constraint_counts(self) -> tuple[int, int]:
         return len(self.inequalities), len(self.equalities)
+
+    def as_constraints(self) -> tuple[Declared, ...]:
+        return tuple(Declared(name, *np.array(ends)[:, None]) for name, ends in self.limits.items())
 
     def senses(self, job: Job, maximize: Any) -> bool | list[bool]:
         """What stands for `maximize` in a call of `job`, once the two are seen to fit."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from qframework._explanation.evidence import Declared
 from qframework._interfaces.constraints import Constraint, read_constraints, read_own
 from qframework._interfaces.goals import Goals
 from qframework._interfaces.named import read_returned
@@ -57,6 +58,16 @@ class Objective:
         if self.vectorized or len(X) == 1:
             return self._evaluate(X)
         return concatenate([self._evaluate(x[None]) for x in X])
+
+    def declared(self) -> tuple[Declared, ...]:
+        """The names and limits of the constraints, in the order of their columns."""
+        n_ineq, n_eq = self.own_constraints
+        own = [Declared(f"g{i + 1}", np.array([-np.inf]), np.zeros(1)) for i in range(n_ineq)]
+        own += [Declared(f"h{i + 1}", np.zeros(1), np.zeros(1)) for i in range(n_eq)]
+        return (
+            *(self.goals.as_constraints() if self.goals else own),
+            *(constraint.declared() for constraint in self.constraints),
+        )
 
     def argument(self, X: Array) -> Any:
         """What a function is given for `X`: always a copy, which it may change or keep."""

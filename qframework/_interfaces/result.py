@@ -7,7 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import OptimizeResult
 
+from qframework._explanation import constraints
+from qframework._explanation.evidence import Evidence
+from qframework._interfaces.columns import Table
 from qframework._interfaces.goals import Goals
+from qframework._summary import Summary
 from qframework._types import Array, Job
 
 _FROM_SCIPY = (
@@ -18,7 +22,7 @@ _FROM_SCIPY = (
 _ABSENT = {
     "hess_inv": _FROM_SCIPY.format("BFGS"),
     "jac": _FROM_SCIPY.format("BFGS"),
-    "multipliers": _FROM_SCIPY.format("SLSQP"),
+    "multipliers": "result.summary() gives those that the run can tell.",
     "final_simplex": _FROM_SCIPY.format("Nelder-Mead"),
     "njev": "no gradient was used. nfev counts every evaluation.",
     "standard_error": "fun is one evaluation. For an estimate, pass noisy=True.",
@@ -38,7 +42,7 @@ class History(OptimizeResult):  # type: ignore[misc]
     If the call had ``outputs=``, so does the list `outputs`.
     """
 
-    def table(self) -> dict[str, list[object]]:
+    def table(self) -> Table:
         """Every evaluation, as columns by name: ``pandas.DataFrame(result.history.table())``.
 
         Returns
@@ -74,7 +78,7 @@ class History(OptimizeResult):  # type: ignore[misc]
         for part, first in zip("GH", limits, strict=True):
             if part in self:
                 table |= apart_from(table, value_columns(part.lower(), self[part][:, first:]))
-        return table
+        return Table(table)
 
 
 def apart_from(
@@ -202,12 +206,139 @@ class Result(OptimizeResult):  # type: ignore[misc]
 
     #: Maps full points to objective values, for contours. It does not survive pickling.
     _objective: Callable[[Array], Array] | None = None
+    _evidence: Evidence | None = None
 
     def plot(self, ax: Any = None) -> Any:
         """Draw the convergence, the front or the optima, and return matplotlib's Axes."""
         from qframework._plots.single import plot_result
 
         return plot_result(self, ax, self._objective)
+
+    def summary(self) -> Summary:
+        """Explain the answer from the points that were evaluated anyway.
+
+        Returns
+        -------
+        str
+            Text to print, which a notebook shows as HTML. Its `tables` has each of its tables as
+            columns by name.
+
+        Examples
+        --------
+        >>> import qframework as qf
+        >>> result = qf.minimize(lambda x: x[0] + x[1] ** 2, bounds=[(1, 2), (-1, 1)], seed=1)
+        >>> result.summary().tables["Variables"]["note"]
+        ['on its lower bound', '']
+        """
+        from qframework._explanation.summary import summarise
+
+        return summarise(self, self._known())
+
+    @property
+    def constraints(self) -> dict[str, Any]:
+        """By name, each constraint's value at `x`, or an array of its values at `X`."""
+        values = constraints.values(self._known())
+        if self.job != "minimize":
+            return values
+        return {name: float(column[0]) for name, column in values.items() if len(column)}
+
+    def table(self) -> Table:
+        """The answer's points, as columns by name: ``pandas.DataFrame(result.table())``.
+
+        Returns
+        -------
+        dict of list
+            The variables, the objectives, the constraints' values and any other outputs. It
+            prints as a table, and ``to_csv(path)`` saves it.
+
+        Examples
+        --------
+        >>> import qframework as qf
+        >>> front = qf.pareto(lambda p: (p["a"], 1 - p["a"]), {"a": (0, 1)}, max_evals=20, seed=1)
+        >>> list(front.table())
+        ['a', 'f1', 'f2']
+        """
+        evidence = self._known()
+        points = self.X if self.job != "minimize" else [self.x]
+        if not len(evidence.answer.X):
+            return Table({name: [] for name in [*evidence.names, *evidence.objectives]})
+        others = dict(zip(evidence.objectives, evidence.answer.F.T.tolist(), strict=True))
+        others |= {name: column.tolist() for name, column in constraints.values(evidence).items()}
+        if "outputs" in self:
+            named = output_columns(self.outputs if self.job != "minimize" else [self.outputs])
+            others |= {name: named[name] for name in named if name not in evidence.objectives}
+        variables = variable_columns(points)
+        return Table(variables | apart_from(variables, others))
+
+    def compromise(self, weights: Any = None) -> OptimizeResult:
+        """Choose one point of a front. The front stays as it is.
+
+        Parameters
+        ----------
+        weights : dict or sequence, optional
+            How much each objective matters, by name or in order. Each objective is scaled to run
+            from 0 to 1 over the front. Without weights, the knee is chosen.
+
+        Returns
+        -------
+        OptimizeResult
+            The point `x`, its values `fun`, any `outputs`, its `row` in `X`, and a `message`.
+
+        Examples
+        --------
+        >>> import qframework as qf
+        >>> front = qf.pareto(lambda x: (x[0], 1 - x[0]), [(0, 1)], max_evals=200, seed=1)
+        >>> front.compromise({"f1": 3, "f2": 1}).fun.round(1)
+        array([0.2, 0.8])
+        """
+        from qframework._explanation.compromise import choose
+
+        evidence = self._known_front("compromise")
+        row, message = choose(evidence.signs * self.F, evidence.objectives, weights)
+        chosen = OptimizeResult(x=self.X[row], fun=self.F[row], row=row, message=message)
+        if "outputs" in self:
+            chosen.outputs = self.outputs[row]
+        return chosen
+
+    def plot_variables(self, names: Any = None) -> Any:
+        """Draw the value against each variable, or those of `names`, and return the Figure.
+
+        A front has a figure of its first objective.
+        """
+        from qframework._explanation.figures import variables_figure
+
+        evidence = self._known()
+        space, both = evidence.space, np.vstack([evidence.sample.X, evidence.answer.X])
+        columns = variable_columns(space.present(space.expand(both))) if len(both) else {}
+        return variables_figure(evidence, columns, names)
+
+    def plot_trade_offs(self, weights: Any = None, ax: Any = None) -> Any:
+        """Draw a front with an axis for each objective, and return matplotlib's Axes.
+
+        It brings out the `compromise` for these weights, and the best point in each objective.
+        """
+        from qframework._explanation.figures import trade_offs_figure
+
+        return trade_offs_figure(
+            self._known_front("plot_trade_offs"), self.compromise(weights).row, ax
+        )
+
+    def _known(self) -> Evidence:
+        if self._evidence is None:
+            raise ValueError(
+                "Only the result that minimize, find_optima or pareto returns has this."
+            )
+        return self._evidence
+
+    def _known_front(self, asked: str) -> Evidence:
+        evidence = self._known()
+        if self.job != "pareto":
+            raise ValueError(
+                f"{asked} is for a Pareto front. With one objective, x is the best point."
+            )
+        if not evidence.answer.feasible.any():
+            raise ValueError(f"{asked} needs a front, and this run found none. {self.message}")
+        return evidence
 
     def __missing__(self, name: str) -> Any:
         raise KeyError(_why_absent(name))
@@ -226,7 +357,10 @@ class Result(OptimizeResult):  # type: ignore[misc]
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (dict(self),)
+        return type(self), (dict(self),), {"_evidence": self._evidence}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        object.__setattr__(self, "_evidence", state["_evidence"])
 
 
 def _why_absent(name: str) -> str:

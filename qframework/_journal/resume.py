@@ -73,7 +73,7 @@ class Checkpoint:
                 store = Store(path, write=True)
                 undo.callback(store.close)
                 if loop.running or notes is None:
-                    changes |= {"limits": describe_limits(plan), "state": loop.state()}
+                    changes |= {"limits": describe_limits(loop.plan), "state": loop.state()}
                 store.prepare(changes, new=notes is None)
             except sqlite3.Error as error:
                 raise write_error(path, error) from error
@@ -99,6 +99,10 @@ class Checkpoint:
             with snapshot(self._path) as (store, notes):
                 if notes is not None:
                     plan = same_run(self._path, notes["run"], plan, self._returns_gradient)
+                    if plan.max_points < (stored := notes["limits"]["max_points"]):
+                        plan = dataclasses.replace(
+                            plan, max_points=stored, returned_points=plan.max_points
+                        )
                     if plan.earlier is None:
                         plan = dataclasses.replace(plan, earlier=read_earlier(notes.get("earlier")))
                     if self._recheck is not None:

@@ -9,12 +9,13 @@ from qframework._types import Array, Indices
 from qframework.fronts import non_dominated, spread_out
 
 
-def answer_set(record: Record, quick: bool = False) -> tuple[Array, Array]:
+def answer_set(record: Record, quick: bool = False, most: int | None = None) -> tuple[Array, Array]:
     """The feasible, distinct search points of the answer and their ranks, best first.
 
-    With `quick`, a front is thinned by the plain rule, as the method's own may be costly.
+    With `quick`, a front is thinned by the plain rule, as the method's own may be costly. It has
+    at `most` so many points, or else the plan's.
     """
-    plan = record.plan
+    plan, most = record.plan, most or record.plan.max_points
     parts = record.candidates()
     if not parts:
         shape = (0, plan.n_obj or 0) if plan.job == "pareto" else (0,)
@@ -24,9 +25,9 @@ def answer_set(record: Record, quick: bool = False) -> tuple[Array, Array]:
     rows = np.flatnonzero(F.reshape(len(F), -1)[:, 0] < record.feasible_below)
     if plan.job == "pareto":
         rows = rows[non_dominated(F[rows])]
-        if len(rows) > plan.max_points:
+        if len(rows) > most:
             thin = spread_out if quick else plan.algorithm.thin
-            rows = rows[thin(F[rows], plan.max_points)]
+            rows = rows[thin(F[rows], most)]
         rows = rows[np.lexsort(F[rows].T[::-1])]
     else:
         rows = rows[np.argsort(F[rows], kind="stable")]

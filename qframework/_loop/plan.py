@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from qframework._explanation.evidence import Declared
 from qframework._interfaces.algorithm import Algorithm, Capabilities
 from qframework._interfaces.constraints import Constraint
 from qframework._interfaces.earlier import Earlier
@@ -44,6 +45,8 @@ class Plan:
     linear: tuple[Constraint, ...] = ()
     #: Those, and the functions that have keep_feasible, as the loop checks them.
     known: KnownConstraints | None = None
+    #: The names and limits of all the constraints, in the order of their columns.
+    declared: tuple[Declared, ...] = ()
     constraint_tol: tuple[float, float] = CONSTRAINT_TOL
     constraint_tol_given: bool = False
     maximize: Maximize = False
@@ -56,6 +59,8 @@ class Plan:
     target: float | None = None
     tol: float | None = None
     max_points: int = 100
+    #: Set if the caller wants fewer points than a checkpoint's front has, which stays as it is.
+    returned_points: int | None = None
     full_history: bool = False
     cache: bool = False
     noisy: bool = False

@@ -23,6 +23,7 @@ from qframework._loop.estimate import Estimate
 from qframework._loop.memory import FOR_A_SEARCH, FOR_TOLERANCES, Memory, keys
 from qframework._loop.plan import Plan
 from qframework._loop.ranking import INFEASIBLE, largest_violation, rank
+from qframework._loop.sample import MOST_VARIABLES, Sample
 from qframework._types import Array, Indices, Tolerance
 from qframework.fronts import non_dominated, spread_out
 
@@ -42,9 +43,12 @@ class Record:
         if plan.goals and (plan.job != "minimize" or plan.noisy):
             remember = True  # the answer is not simply the best point, so its outputs are looked up
         self.memory: Memory | None = None
-        if remember or (plan.constrained and not plan.constraint_tol_given):
+        # A set's constraint values are recalled for its result.
+        recalls = not plan.constraint_tol_given or plan.job != "minimize"
+        if remember or (plan.constrained and recalls):
             numbers = FOR_A_SEARCH if remember else FOR_TOLERANCES
             self.memory = Memory(numbers, plan.space.dim, self.failed)
+        self.sample = Sample() if plan.space.dim <= MOST_VARIABLES else None
         self.nfev = self.nit = self.njev = self.n_earlier = 0
         self.failures: Counter[str] = Counter()
         #: By the name of its class, the text of the first exception that was skipped.
@@ -150,6 +154,8 @@ class Record:
         if plan.full_history:
             self.batches.append((X.copy(), values))
         self.nfev += len(X)
+        if self.sample is not None:
+            self.sample.add(self.nfev, X, values, self.best_rank)
         if self.memory is not None:
             self.memory.add(np.arange(self.nfev - len(X), self.nfev) + 1, X, values)
             if self.memory.full:
@@ -241,7 +247,7 @@ class Record:
         other = Record.__new__(Record)
         for name, value in vars(self).items():
             setattr(other, name, value.copy() if isinstance(value, list | dict) else value)
-        other.bands = copy.copy(self.bands)
+        other.bands, other.sample = copy.copy(self.bands), self.sample and self.sample.copy()
         other.memory = self.memory and self.memory.copy(other.failed)
         return other
 

@@ -11,6 +11,7 @@ from qframework._interfaces.values import details_of
 from qframework._interfaces.verdict import GAVE_UP, Verdict
 from qframework._loop.answers import answer_set, on_boundary
 from qframework._loop.estimate import remark
+from qframework._loop.evidence import gather
 from qframework._loop.failures import all_failed, many_failed
 from qframework._loop.named import outputs_at_answer, outputs_at_set, outputs_of
 from qframework._loop.plan import Plan
@@ -49,6 +50,11 @@ _STATUS = {"unbounded": 3, "interrupted": 4, "error": 4, "running": 4, "callback
 
 def brief_result(record: Record, quick: bool = False) -> Result:
     """The answer and the counts: what a callback gets."""
+    return _brief_result(record, quick)[0]
+
+
+def _brief_result(record: Record, quick: bool) -> tuple[Result, Array, Array]:
+    """With the answer's search points and their values."""
     plan, (x, best, _) = record.plan, record.answer()
     nit = min(record.nit, -(-record.nfev // plan.iteration)) if plan.iteration else record.nit
     result = Result(nfev=record.nfev, nit=nit)
@@ -65,8 +71,11 @@ def brief_result(record: Record, quick: bool = False) -> Result:
         result.residuals = None if vector is None else vector.copy()
     if plan.noisy:
         result.standard_error = record.estimate.standard_error if record.estimate else np.nan
-    if plan.job != "minimize":
-        X, F = answer_set(record, quick)
+    if plan.job == "minimize":
+        X = np.empty((0, plan.space.dim)) if x is None else x[None]
+        F = np.empty(0) if best is None else best.F
+    else:
+        X, F = answer_set(record, quick, plan.returned_points)
         if len(X) and plan.constrained:
             result.maxcv = float(record.tolerated)
         if len(X) or record.best_x is None or best is None or record.best_rank == np.inf:
@@ -78,11 +87,11 @@ def brief_result(record: Record, quick: bool = False) -> Result:
             result.outputs = outputs_at_set(plan.goals, record, X, F)
         if plan.job == "find_optima":
             result.on_boundary = on_boundary(plan.space, X)
-    return result
+    return result, X, F
 
 
 def full_result(record: Record, stop: str, message: str | None, seconds: float) -> Result:
-    plan, result = record.plan, brief_result(record)
+    plan, (result, X, F) = record.plan, _brief_result(record, quick=False)
     evaluated = record.best_x is not None
     if stop == "finished" and plan.tol is not None and record.has_settled:
         stop = "converged"
@@ -137,6 +146,7 @@ def full_result(record: Record, stop: str, message: str | None, seconds: float) 
     )
     if record.njev:
         result.njev = record.njev
+    object.__setattr__(result, "_evidence", gather(record, X, F))
     return result
 
 

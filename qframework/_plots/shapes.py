@@ -9,10 +9,12 @@ from matplotlib.collections import LineCollection
 from qframework._types import Array
 
 
-def draw_front(ax: Any, F: Array, colour: str, size: float, **more: Any) -> None:
+def draw_front(
+    ax: Any, F: Array, colour: str, size: float, as_lines: bool = False, **more: Any
+) -> None:
     """Points if the axes have as many dimensions as `F`, and otherwise a line for each point."""
     count = F.shape[1]
-    if count == (3 if ax.name == "3d" else 2):
+    if count == (3 if ax.name == "3d" else 2) and not as_lines:
         ax.plot(*F.T, linestyle="", marker="o", color=colour, ms=size, markeredgewidth=0, **more)
         return
     places = np.arange(1, count + 1)

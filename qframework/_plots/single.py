@@ -24,16 +24,19 @@ def plot_result(result: Any, ax: Any, objective: Evaluate | None) -> Any:
     if ax is None:
         solid = result.job == "pareto" and result.F.shape[1] == 3
         ax = plt.figure(layout="constrained").add_subplot(projection="3d" if solid else None)
+    named = [
+        literal(name) for name, goal in result.get("goals", {}).items() if isinstance(goal, str)
+    ]
     if result.job == "minimize":
-        _convergence(ax, result)
+        _convergence(ax, result, named[0] if named else "value")
     elif result.job == "pareto":
-        _front(ax, result.F)
+        _front(ax, result.F, named or [f"f{i + 1}" for i in range(result.F.shape[1])])
     else:
-        _optima(ax, result, objective)
+        _optima(ax, result, objective, named[0] if named else "Value")
     return ax
 
 
-def _convergence(ax: Any, result: Any) -> None:
+def _convergence(ax: Any, result: Any, name: str) -> None:
     nfev, best = result.history.nfev, result.history.fun
     if len(nfev):  # the last value holds to the end of the run
         nfev, best = np.append(nfev, result.nfev), np.append(best, best[-1])
@@ -44,27 +47,29 @@ def _convergence(ax: Any, result: Any) -> None:
             ax.set_yscale("log")
         else:
             ax.set_yscale("symlog", linthresh=max(positive.min(), 1e-200))
-    ax.set(xlabel="Evaluations", ylabel="Best value")
+    ax.set(xlabel="Evaluations", ylabel=f"Best {name}")
     ax.legend(frameon=False)
     tidy(ax)
 
 
-def _front(ax: Any, F: Array) -> None:
+def _front(ax: Any, F: Array, names: list[str]) -> None:
     if F.shape[1] == (3 if ax.name == "3d" else 2):
-        ax.set(**{f"{axis}label": f"f{i + 1}" for i, axis in enumerate("xyz"[: F.shape[1]])})
+        ax.set(**{f"{axis}label": name for axis, name in zip("xyz", names, strict=False)})
     elif len(F):
         span = np.ptp(F, axis=0)
         F = (F - F.min(axis=0)) / np.where(span > 0, span, 1)
         ax.set_ylabel("Share of the objective's range")
     if len(F):
         draw_front(ax, F, f"C{len(ax.lines) + len(ax.collections)}", 4.5)
+        if len(names) != (3 if ax.name == "3d" else 2):
+            ax.set_xticklabels(names)
     if ax.name == "3d":
         ax.view_init(25, 45)
     else:
         tidy(ax)
 
 
-def _optima(ax: Any, result: Any, objective: Evaluate | None) -> None:
+def _optima(ax: Any, result: Any, objective: Evaluate | None, name: str) -> None:
     bounds, points = result.bounds, result.X
     named = len(points) and isinstance(points[0], Mapping)
     names = list(points[0]) if named else [f"x[{i}]" for i in range(len(bounds))]
@@ -75,21 +80,21 @@ def _optima(ax: Any, result: Any, objective: Evaluate | None) -> None:
     smooth = all(isinstance(x, float) for column in columns for x in column)
     columns = [[x if isinstance(x, float | int) else literal(x) for x in c] for c in columns]
     if objective is not None and smooth and len(free) <= 2:
-        _draw_landscape(ax, result, objective, free)
+        _draw_landscape(ax, result, objective, free, name)
     dots = {"s": 36 if len(rows) < 100 else 12, "zorder": 3, "clip_on": False}
     if len(free) > 2:
         # The best last, since the projection may put others in the same place.
         shown = ax.scatter(columns[0][::-1], columns[1][::-1], c=result.F[::-1], **dots)
-        ax.figure.colorbar(shown, ax=ax, label="Value")
+        ax.figure.colorbar(shown, ax=ax, label=name)
     else:
         heights = columns[1] if len(free) == 2 else result.F
         ax.scatter(columns[0], heights, color="#e8710a", edgecolors="white", linewidths=0.7, **dots)
     ax.set_xlabel(literal(names[free[0]]))
-    ax.set_ylabel(literal(names[free[1]]) if len(free) > 1 else "Value")
+    ax.set_ylabel(literal(names[free[1]]) if len(free) > 1 else name)
     ax.set_title(f"{len(rows)} {'optimum' if len(rows) == 1 else 'optima'}")
 
 
-def _draw_landscape(ax: Any, result: Any, objective: Evaluate, free: list[int]) -> None:
+def _draw_landscape(ax: Any, result: Any, objective: Evaluate, free: list[int], name: str) -> None:
     affordable = _LANDSCAPE_SECONDS * result.nfev / max(result.seconds, 1e-9)
     bounds = result.bounds[free]
     if affordable < _FEWEST_GRID_POINTS or not np.isfinite(bounds).all():
@@ -114,4 +119,4 @@ def _draw_landscape(ax: Any, result: Any, objective: Evaluate, free: list[int]) 
         if len(levels) > 1:
             colours = plt.get_cmap("Blues_r")(np.linspace(0.15, 1, len(levels) - 1))
             filled = ax.contourf(*ticks, values, levels, colors=colours)
-            ax.figure.colorbar(filled, ax=ax, label="Value", format="%.3g")
+            ax.figure.colorbar(filled, ax=ax, label=name, format="%.3g")

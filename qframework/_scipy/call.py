@@ -12,6 +12,7 @@ from qframework._plugins.lookup import names
 from qframework._plugins.registry import registry
 from qframework._scipy.as_given import DIFFERENCE_IN_BATCHES
 from qframework._scipy.constraints import LoopConstraints
+from qframework._scipy.evidence import as_called
 from qframework._scipy.functions import Call, InItsPrecision
 from qframework._scipy.signs import with_callers_signs
 from qframework._scipy.solver import Solver
@@ -73,8 +74,15 @@ def run_scipy(call: Call, shared: dict[str, Any]) -> Result:
     )  # fmt: skip
     for columns in "GH":  # they hold more than the constraints
         result.history.pop(columns, None)
+    _take_verdict(result, solver, call)
+    if result._evidence is not None:
+        object.__setattr__(result, "_evidence", as_called(result._evidence, constraints, result))
+    return result
+
+
+def _take_verdict(result: Result, solver: Solver, call: Call) -> None:
     if (posed := solver.posed) is None:
-        return result
+        return
     result.nfev += posed.complex_steps
     if solver.answer is not None and result.stop in ("finished", "budget", "time"):
         answer = with_callers_signs(solver.answer) if call.maximize else solver.answer
@@ -84,10 +92,9 @@ def run_scipy(call: Call, shared: dict[str, Any]) -> Result:
     elif result.success and (fault := posed.unguarded_fault(result.x)):
         result.update(success=False, status=2, message=f"{fault} {result.message}")
     else:
-        return result
+        return
     if not np.isnan(posed.violation):
         result.maxcv = posed.violation
-    return result
 
 
 def _take_answer(result: Result, answer: Any) -> None:

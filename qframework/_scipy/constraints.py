@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import Bounds
 
+from qframework._explanation.evidence import Declared
 from qframework._interfaces.constraints import Constraint, read_constraints
 from qframework._interfaces.outputs import BadReturnError, several_per_point
 from qframework._interfaces.values import Values
@@ -46,6 +47,7 @@ class LoopConstraints:
             self.entries = list(constraints) if several or not constraints else [constraints]
         read = read_constraints([_lenient(entry) for entry in self.entries], dim)
         self.for_loop = [_Recorded(**vars(c)) if callable(c.fun) else c for c in read]
+        self._places_given = {constraint.name: i for i, constraint in enumerate(read)}
         #: Those that are functions, by their place among the caller's.
         self.functions = {i: c for i, c in enumerate(read) if callable(c.fun)}
         # What follows the recorded columns would hide their counts.
@@ -90,6 +92,26 @@ class LoopConstraints:
                 end = self._places[i].start - true
         negative, positive = np.split(G[self._places[index]], 2)
         return negative - positive
+
+    def callers_columns(
+        self, row: Array, n_ineq: int
+    ) -> tuple[tuple[Declared, ...], NDArray[np.bool_]]:
+        """The caller's constraints, and which entries of a `row` of G and then H are theirs."""
+        declared, theirs, last_g, last_h = [], np.ones(len(row), bool), n_ineq, len(row)
+        for constraint in reversed(self.for_loop):
+            entry = constraint.declared()
+            if isinstance(constraint, _Recorded):
+                count = int(-row[last_g - 1])
+                theirs[last_g - 2 - 2 * count : last_g] = False
+                last_g -= 2 + 2 * count
+                entry = Declared(entry.name, *np.broadcast_to(entry[1:3], (2, count)))
+            G, H = Constraint.split(constraint, np.zeros((1, len(entry.lower))))
+            last_g, last_h = last_g - G.size, last_h - H.size
+            if constraint is self.box:
+                theirs[last_g : last_g + G.size] = theirs[last_h : last_h + H.size] = False
+            else:
+                declared.append(entry._replace(place=self._places_given.get(entry.name)))
+        return tuple(reversed(declared)), theirs
 
     def at(self, x: Array, vectorized: Any, only: list[Constraint] | None = None) -> Values:
         """The constraints at a point that the loop does not hold, without the objective."""

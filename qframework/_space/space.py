@@ -87,6 +87,11 @@ class Space(Points):
         return cls(read_bounds(bounds, dim, integrality))
 
     @functools.cached_property
+    def first_axes(self) -> Indices:
+        """For each of the caller's variables, its first search variable, or -1 if it is fixed."""
+        return np.where(self.free, self.free.cumsum() - 1, -1)[self._starts]
+
+    @functools.cached_property
     def _values_per_axis(self) -> Array:
         """An ordering's first item has n places to choose from, the next n - 1, and so on."""
         counts = self.upper - self.lower

@@ -13,6 +13,7 @@ INEQUALITY_BAND, EQUALITY_BAND = 1e-6, 1e-4
 #: The library adds up a linear constraint in another order than the model does.
 ROUNDING = 1e-8
 DID_NOT_CONVERGE = 5
+SUMMARIES_EVERY = 4
 
 
 def check(call):
@@ -232,6 +233,20 @@ def journal_holds_the_run(model, sitting):
             assert loaded.fun == result.fun, f"the journal gives {loaded.fun} for {result.fun}"
 
 
+def answer_explains_itself(model, sitting):
+    """Only one call in four draws its summary, which takes longer than most runs."""
+    for result in filter(None, (sitting.result, sitting.loaded)):
+        table = result.table()
+        if result.success:
+            count = len(result.get("X", [None]))
+            assert {len(column) for column in table.values()} == {count}, "the table lacks rows"
+        if model.call.seed % SUMMARIES_EVERY == 0:
+            summary = result.summary()
+            states = summary.tables.get("Constraints", {}).get("state", [])
+            assert not (result.success and "broken" in states), f"success, yet:\n{summary}"
+            assert summary._repr_html_().count("<table>") == len(summary.tables)
+
+
 INVARIANTS = (
     budget_holds,
     bounds_hold,
@@ -248,6 +263,7 @@ INVARIANTS = (
     x0_comes_first,
     history_is_true,
     journal_holds_the_run,
+    answer_explains_itself,
 )
 
 
