@@ -2,13 +2,14 @@
 
 import contextlib
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 
-from qframework._evaluation.aside import evaluating_aside
+from qframework._evaluation.aside import evaluating_aside, works_now
 from qframework._evaluation.choice import choose_evaluator
 from qframework._evaluation.serial import Evaluator
 from qframework._interfaces.earlier import read_evaluated
@@ -118,7 +119,8 @@ def solve(
         if checkpoint is None:
             loop = open_loop(Record(plan), callback=callback, jac=jac)
         else:
-            journal = Checkpoint(checkpoint, callback, jac, objective, check)
+            works = functools.partial(works_now, objective, workers, timeout) if recheck else None
+            journal = Checkpoint(checkpoint, callback, jac, objective, check, works)
             cleanup.callback(journal.close)
             loop = journal.open(plan)
         if progress and loop.running:

@@ -43,7 +43,8 @@ class Shared(TypedDict, total=False):
         "full" keeps every point in ``result.history.X`` and ``.F``.
     on_error : {"raise", "skip"}, default "raise"
         "skip" counts an exception or a dead worker as a failed point, and goes on. The first
-        exception of each class gets a warning.
+        exception of each class gets a warning. If a long streak of exceptions shows that nothing
+        works any more, the run stops, and a checkpoint lets it try those points again.
     workers : int, Executor, map-like function or Dask Client, optional
         Where points are evaluated. A number means processes, and -1 one for each core.
     asynchronous : bool, default False

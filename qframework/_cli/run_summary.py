@@ -104,6 +104,8 @@ def _state(path: Path, result: Result) -> str:
         return "running" if is_held(path) else f"not running: it was killed or copied. {_GO_ON}"
     if result.stop in ("interrupted", "error"):
         return f"stopped. {result.message} {_GO_ON}"
+    if result.stop == "outage":
+        return f"stopped. {result.message}"
     return f"{'finished' if result.success else 'ended'}. {result.message}"
 
 

@@ -35,6 +35,16 @@ def evaluating_aside(
             yield on_the_pool
 
 
+def works_now(objective: Objective, workers: Any, timeout: float | None, x: Array) -> bool:
+    """Whether the objective returns at the search point `x`, and does not raise, hang or crash."""
+    with evaluating_aside(objective, workers, timeout) as evaluate:
+        try:
+            evaluate(objective.space.expand(x[None]))
+        except Exception:
+            return False
+    return True
+
+
 def _mapped(mapper: Callable[..., Any], task: Task) -> Report | None:
     report: Report | None
     [(_, report)] = map_errands(mapper, [task], carriers=0)

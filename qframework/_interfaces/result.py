@@ -153,7 +153,8 @@ class Result(OptimizeResult):  # type: ignore[misc]
         that makes no such test.
     status : int
         0: success. 1: every evaluation failed. 2: nothing was feasible. 3: the problem is
-        unbounded. 4: interrupted, an error, or still running. 99: the callback stopped it.
+        unbounded. 4: interrupted, an error, an outage, or still running. 99: the callback
+        stopped it.
     message, stop : str
         Why the run ended, as a sentence and as one word.
     nfev, nit, njev : int

@@ -50,6 +50,10 @@ class Entries(NamedTuple):
         return self.origin[:, 2:] if self.origin.shape[1] else self.X
 
     @property
+    def raised(self) -> Any:
+        return self.cause == CAUSES.index("exception")
+
+    @property
     def turns(self) -> list[list[int]]:
         return self.origin[:, :2].astype(int).tolist()
 

@@ -26,6 +26,7 @@ from qframework._journal.legs import (
     same_earlier,
 )
 from qframework._journal.lock import WriterLock
+from qframework._journal.outage import withdraw_outage
 from qframework._journal.reader import Reader, journal_path, recount, snapshot
 from qframework._journal.replay import replay
 from qframework._journal.store import Store
@@ -53,8 +54,9 @@ class Checkpoint:
         jac: Any,
         objective: Objective | None,
         recheck: Recheck | ConstraintRecheck | None = None,
+        works: Callable[[Array], bool] | None = None,
     ) -> None:
-        self._path, self._recheck = journal_path(path), recheck
+        self._path, self._recheck, self._works = journal_path(path), recheck, works
         self._callback, self._jac, self._objective = callback, jac, objective
         self._returns_gradient = objective is not None and objective.returns_gradient
         self._writer: Writer | None = None
@@ -108,10 +110,12 @@ class Checkpoint:
                     if self._recheck is not None:
                         self._recheck(store, notes, plan)
                     self._replayed = store
-                    loop, changes = self._replay_or_go_on(store, notes, plan)
+                    withdrawal, replayable = withdraw_outage(store, notes, self._works)
+                    notes |= withdrawal
+                    loop, changes = self._replay_or_go_on(store, notes, plan, replayable)
                     self._replayed = None
                     loop.stopping.start_clock(notes["state"]["seconds"])
-                    return loop, notes, changes
+                    return loop, notes, withdrawal | changes
         loop, run = self._loop(Record(plan)), describe_run(plan, self._returns_gradient)
         changes = {"run": run, "count": 0, "versions": versions(plan)}
         if plan.workers:
@@ -120,13 +124,15 @@ class Checkpoint:
             changes["earlier"] = earlier_note(plan.earlier)
         return loop, None, changes
 
-    def _replay_or_go_on(self, store: Store, notes: Note, plan: Plan) -> tuple[Loop, Note]:
+    def _replay_or_go_on(
+        self, store: Store, notes: Note, plan: Plan, replayable: bool
+    ) -> tuple[Loop, Note]:
         leg, out = notes.get("leg", FIRST_LEG), notes.get("out")
         if out and not (out["count"] == notes["count"] and plan.by_hand and plan.workers):
             out = None
         same_data = same_earlier(notes.get("earlier"), plan.earlier)
         stop = matched = None
-        if same_data and bool(leg.get("workers")) == bool(plan.workers):
+        if replayable and same_data and bool(leg.get("workers")) == bool(plan.workers):
             loop, reader = self._start_leg(store, notes, plan, leg)
             if replay(loop, reader, self._offset, out):
                 self._end = max(reader.position, leg["position"])

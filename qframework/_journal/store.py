@@ -45,6 +45,8 @@ class Store:
         self._log = Path(f"{path}-wal")
         self._has_log, self._logged = _size(self._log) > 0, 0
         self._in_use = contextlib.ExitStack()
+        #: For each outage that was resumed, its first position and the last group of that time.
+        self._withdrawn: list[list[int]] = []
         if write:
             mode = "mode=rwc"
         elif _size(Path(f"{path}-journal")):  # a kill cut a change short, which must be undone
@@ -110,6 +112,7 @@ class Store:
                 self._require(_crc(name, text) == crc, f"the note {name!r} fails its checksum")
                 notes[name] = json.loads(text)
             self._require({"run", "count"} <= set(notes), "its description is missing")
+            self._withdrawn = notes.get("withdrawn", [])
             count = sum(len(group.X) for group in self.groups(notes["run"]["dim"]))
             self._require(count >= notes["count"], f"{count} of {notes['count']} points are there")
             if notes.get("wal", log_is_missing and notes["state"]["stop"] == "running") and (
@@ -123,10 +126,23 @@ class Store:
             return migrated({**notes, "count": count})
 
     def groups(self, dim: int) -> Iterator[Entries]:
+        """All rows but the exceptions of outages that were resumed."""
+        query = "SELECT id, n, data, crc FROM groups ORDER BY id"
         with self._reading():
-            for n, data, crc in self._db.execute("SELECT n, data, crc FROM groups ORDER BY id"):
+            for number, n, data, crc in self._db.execute(query):
                 self._require(zlib.crc32(data, n) == crc, "some points fail their checksum")
-                yield Entries.from_table(np.frombuffer(data, "<f8").reshape(n, -1), dim)
+                group = Entries.from_table(np.frombuffer(data, "<f8").reshape(n, -1), dim)
+                for first, last_group in self._withdrawn:
+                    if number <= last_group:
+                        group = group.take(~(group.raised & (group.position >= first)))
+                if len(group.X):
+                    yield group
+
+    def withdraw(self, first: int) -> list[list[int]]:
+        """Read as if the exceptions from position `first` on had not happened. Returns the note."""
+        [last_group] = self._db.execute("SELECT max(id) FROM groups").fetchone()
+        self._withdrawn = [*self._withdrawn, [first, last_group]]
+        return self._withdrawn
 
     def details(self, positions: Indices) -> list[Any]:
         """The residuals or the outputs at these positions, with None where there are none."""

@@ -219,7 +219,8 @@ class AsynchronousLoop(Loop):
         failed = isinstance(outcome, str)
         values = record.failed(1) if isinstance(outcome, str) else outcome
         record.note_moved(ticket.X, batch.X)
-        record.add(batch.X, values, Counter([str(outcome)]) if failed else None)
+        causes = Counter([str(outcome)]) if failed else None
+        self.stopping.outage.note(batch.X, record.add(batch.X, values, causes), causes)
         if self._observed:
             self._hook.batch_evaluated(run=self.run, X=batch.points, values=values)
         if self._cache and self.plan.cache:
@@ -241,6 +242,8 @@ class AsynchronousLoop(Loop):
         # Also when the run must stop, so that the method's set takes in the last values.
         for request in dict.fromkeys(held + served):
             self._answer(request, spent=True)
+        if (check := self._point_to_check()) is not None:
+            self._searches.evaluate_point(check[0])
         if self.stopping.runaway and not self.stop:
             self.stop = self.stopping.reason()  # a look may just have ended
         if self.stopping.runaway and not self.stop:

@@ -159,6 +159,7 @@ class Loop(ABC):
             "estimate": plain(self.record.estimate),
             "remarks": list(self.record.remarks),
             "exceptions": dict(self.record.exceptions),
+            "outage": self.stopping.outage.streak if self.stop == "outage" else 0,
             "convergence": plain(self.record.convergence),
         }
 
@@ -188,6 +189,12 @@ class Loop(ABC):
         x0 = record.best_x if self._x0_is_known else plan.x0
         self.run = LiveRun(record, self.stopping, x0, self._jac)
         self.run.start_from(X, values)
+        if len(X):
+            self.stopping.outage.start_from(X, record.rank(values))
+
+    def _point_to_check(self) -> Array | None:
+        """After a long streak of exceptions, a point that shows whether anything still works."""
+        return None if self.stop else self.stopping.outage.point_to_check(self._cache is not None)
 
     def _x0_to_evaluate(self) -> Array | None:
         return None if self._x0_is_known or self.plan.scipy_solver else self.run.start

@@ -43,7 +43,7 @@ class ProgressBar(Listener):
         self._bar.update(self._share(loop) - self._bar.n)
 
     def ended(self, loop: Loop) -> None:
-        if self._bar.total and loop.stop not in ("interrupted", "error"):
+        if self._bar.total and loop.stop not in ("interrupted", "error", "outage"):
             self._bar.n = 1.0
         self._bar.close()
 

@@ -12,7 +12,7 @@ from qframework._interfaces.verdict import GAVE_UP, Verdict
 from qframework._loop.answers import answer_set, on_boundary
 from qframework._loop.estimate import remark
 from qframework._loop.evidence import gather
-from qframework._loop.failures import all_failed, many_failed
+from qframework._loop.failures import NEVER_WORKED, OUTAGE, all_failed, many_failed
 from qframework._loop.named import outputs_at_answer, outputs_at_set, outputs_of
 from qframework._loop.plan import Plan
 from qframework._loop.ranking import largest_violation, signed
@@ -35,6 +35,7 @@ _MESSAGES = {
     "callback": "`callback` raised `StopIteration`.",
     "interrupted": "The run was interrupted.",
     "error": "The run was ended by an error.",
+    "outage": OUTAGE,
     "running": "The run has not ended.",
 }
 _RUNAWAY = (
@@ -100,6 +101,8 @@ def full_result(record: Record, stop: str, message: str | None, seconds: float) 
         message = "No point was found that meets the constraints and is not evaluated already."
     if stop == "budget" and plan.iteration and record.nfev % plan.iteration == 0:
         message = f"{message[:-1]}: maxiter counts {plan.iteration} of them as an iteration."
+    elif stop == "outage":
+        status, message = (4, OUTAGE) if record.best_rank < np.inf else (1, NEVER_WORKED)
     elif stop == "unbounded" and record.best_rank > -np.inf:
         message = _RUNAWAY.format("rising" if plan.maximize else "falling")
     elif stop in ("budget", "time") and not isinstance(message, Verdict) and _runs_once(plan):
@@ -125,12 +128,13 @@ def full_result(record: Record, stop: str, message: str | None, seconds: float) 
     elif gave_up and not status:
         status, message = GAVE_UP, f"{plan.method} did not converge. {message}"
     if record.best_rank < np.inf:
-        message = " ".join([message, *many_failed(record.failures, record.exceptions, record.nfev)])
+        counts = many_failed(record.failures, record.exceptions, record.nfev, stop)
+        message = " ".join([message, *counts])
     estimated = plan.noisy and abs(record.best_rank) < np.inf
     message = " ".join([message, *[remark(record.estimate)] * estimated, *record.remarks])
     result.update(
         success=status == 0,
-        converged=record.converged and stop != "unbounded",
+        converged=record.converged and stop not in ("unbounded", "outage"),
         status=status,
         message=message,
         stop=stop,

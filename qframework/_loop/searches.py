@@ -42,7 +42,11 @@ class Searches:
         request = self.scheduler.next_request()
         self._first_points.update(keys(request.batch.X[:1]) if request else ())
         if (x0 := x0_to_evaluate()) is not None and keys(x0[None])[0] not in self._first_points:
-            self._evaluate_aside(_one_point(x0))
+            self.evaluate_point(x0)
+
+    def evaluate_point(self, x: Array) -> None:
+        """Ahead of the method's points, and unseen by it."""
+        self._evaluate_aside(_one_point(x))
 
     @property
     def finished(self) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 
 from qframework._interfaces.result import Result
 from qframework._introspection import wants_result
+from qframework._loop.outage import OutageWatch
 from qframework._loop.record import Record
 from qframework._loop.result import brief_result
 from qframework._loop.runaway import Runaway
@@ -20,6 +21,7 @@ class Stopping:
         #: Evaluations in a row whose values were within tol of the best.
         self._calm = 0
         self.runaway = None if self._plan.space.bounded else Runaway(record)
+        self.outage = OutageWatch(record)
         self.start_clock()
 
     def start_clock(self, seconds_before: float = 0.0) -> None:
@@ -57,6 +59,8 @@ class Stopping:
                 self._calm = self._calm + len(ranks) if ranks.max() - best <= plan.tol else 0
                 if self._calm >= 20 + 2 * plan.space.dim:
                     return "converged"
+        if self.outage.is_down:
+            return "outage"
         if spent:
             return "budget"
         if record.barrier.is_worn_out:

@@ -125,6 +125,8 @@ class SynchronousLoop(Loop):
                 X = self._read(step(search, ranks))
                 if self.stopping.callback and self.record.nit > nit:
                     self._call_back()
+                if (check := self._point_to_check()) is not None:
+                    yield from self._evaluate_aside(check)
                 if runaway and runaway.is_due(X is None):
                     yield from self._look_further(runaway, X is None)
         finally:
@@ -234,6 +236,7 @@ class SynchronousLoop(Loop):
             record.note_moved(batch.asked, batch.X)
         self.batch = None
         ranks = record.add(batch.X, values, causes)
+        self.stopping.outage.note(batch.X, ranks, causes)
         record.nit += 1
         if self._observed:
             self._hook.batch_evaluated(run=self.run, X=batch.points, values=values)

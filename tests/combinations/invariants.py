@@ -150,6 +150,11 @@ def skipped_exceptions_are_named(model, sitting):
         assert list(result.exceptions) == ["SimulationError"], f"not named: {result.exceptions}"
 
 
+def a_failing_region_is_no_outage(model, sitting):
+    if sitting.result.stop == "outage":
+        assert all(map(model.fails, sitting.seen)), "an outage, although some points work"
+
+
 def maxcv_is_true(model, sitting):
     result = sitting.result
     if is_unevaluated(sitting):
@@ -256,6 +261,7 @@ INVARIANTS = (
     success_is_true,
     converged_is_true,
     skipped_exceptions_are_named,
+    a_failing_region_is_no_outage,
     maxcv_is_true,
     no_better_point_is_lost,
     front_is_non_dominated,

@@ -44,6 +44,8 @@ def run(model: Model):
             model.interrupt_at = None
             loaded = qf.load(keywords["checkpoint"]) if call.checkpoint else None
             yield Sitting(result, budget, list(model.seen), loaded)
+            if result.stop == "outage":  # a resume gets back the budget of those points
+                model.seen = [x for x in model.seen if not model.fails(x)]
 
 
 def shared_keywords(model):

@@ -57,7 +57,7 @@ def test_a_typo_is_named_when_every_evaluation_fails():
     assert "KeyError" in result.message
 
 
-@pytest.mark.parametrize(("working", "is_said"), [(10, True), (45, True), (46, False)])
+@pytest.mark.parametrize(("working", "is_said"), [(41, True), (45, True), (46, False)])
 def test_the_message_says_when_a_quarter_of_the_run_failed(working, is_said):
     with pytest.warns(UserWarning, match="no licence"):
         result = qf.minimize(down_after(working), **RUN)
