@@ -65,7 +65,8 @@ def assess(problem: FitProblem, found: Found, measured: Measurement) -> Fit:
     rivals = zip(run["X"][1:], run["F"][1:], strict=True) if "X" in run else ()
     fit.alternatives = [OptimizeResult(x=point, cost=float(value)) for point, value in rivals]
     fit.update(found.fields)
-    object.__setattr__(fit, "_workings", Workings(problem, run, x, spread, np.sqrt(variance)))
+    object.__setattr__(fit, "_workings", Workings(problem, x, spread, np.sqrt(variance)))
+    object.__setattr__(fit, "_evidence", run._evidence)
     return fit
 
 

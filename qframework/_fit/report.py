@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from qframework._messages import listing
 from qframework._summary import Section, Summary
 
 _LEAST_CORRELATION_SHOWN, _MOST_CORRELATIONS = 0.1, 15
@@ -26,23 +27,19 @@ def cautions(fit: Any) -> Iterator[str]:
         yield f"There are no errors. {fit.no_errors}"
     if fit.undetermined:
         yield (
-            f"The data do not determine {_listed(fit.undetermined)}: other values fit as well. "
+            f"The data do not determine {listing(fit.undetermined)}: other values fit as well. "
             "Fix a parameter, simplify the model or add data."
         )
     if fit.on_bound:
         verb = "lies" if len(fit.on_bound) == 1 else "lie"
         yield (
-            f"{_listed(fit.on_bound)} {verb} on a bound, where a standard error has no meaning. "
+            f"{listing(fit.on_bound)} {verb} on a bound, where a standard error has no meaning. "
             "Widen the bound, or use intervals()."
         )
 
 
 def _values(point: Any) -> list[Any]:
     return list(point.values()) if isinstance(point, Mapping) else point.tolist()
-
-
-def _listed(names: list[str]) -> str:
-    return names[0] if len(names) == 1 else f"{', '.join(names[:-1])} and {names[-1]}"
 
 
 def _outcome(fit: Any) -> Section:

@@ -19,7 +19,6 @@ class Workings(NamedTuple):
     """What profiles and pictures need. It holds the caller's function, so it is not pickled."""
 
     problem: FitProblem
-    run: Result
     x: Array
     #: None if the fit has no errors.
     spread: Spread | None
