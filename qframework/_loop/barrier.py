@@ -16,6 +16,8 @@ from qframework._types import Array
 # a limit. Each point that passes makes up for only the last number of them, so a run in which
 # hardly any pass ends too.
 _PATIENCE, _PER_VARIABLE, _MOST_VARIABLES, _PER_PASS = 10_000, 1000, 50, 500
+# A batch that is turned away whole counts as at least so many, as it may have been dear to make.
+_LEAST_BATCH = 10
 # The loop's own search for a point inside tries so many at once, by steps down to this share of
 # the box.
 _TRIED, _SHORTEST_STEP = 50, 1e-8
@@ -63,7 +65,8 @@ class Barrier:
         excess = self.excess(X)
         outside = np.flatnonzero(excess)
         passed = len(X) - len(outside)
-        self._left = min(self._left + _PER_PASS * passed - len(outside), self._patience)
+        change = _PER_PASS * passed - len(outside) if passed else -max(len(X), _LEAST_BATCH)
+        self._left = min(self._left + change, self._patience)
         if len(outside):
             row = outside[excess[outside].argmin()]
             if self.nearest is None or excess[row] < self._least:

@@ -41,6 +41,8 @@ class Ending:
 
     def is_due(self) -> bool:
         self._follow_the_best()
+        if self._view.known.finds_nothing_new:
+            self._reason = self._reason or " The restarts find no new points."
         return self._reason is not None or self._view.known.requests >= self._view.size
 
     def may_count_minima(self) -> bool:

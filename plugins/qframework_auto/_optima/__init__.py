@@ -6,6 +6,7 @@ from functools import partial
 
 import qframework as qf
 from qframework.stages import Stage
+from qframework_auto._budget import count_points
 from qframework_auto._minimize.ending import all_seen
 from qframework_auto._optima._archive import Archive
 from qframework_auto._optima._descents import Descents
@@ -33,7 +34,7 @@ _POINTS_PER_DESCENT = 20
 def search(run: qf.Run, global_only: bool) -> qf.Search:
     archive = Archive(Landscape(run), global_only)
     descents = Descents(archive)
-    if run.size <= min(_MOST_ENUMERATED, run.remaining):
+    if run.size <= _MOST_ENUMERATED and count_points(run) <= run.remaining:
         yield from every_point(descents)
         return "Every point of the search space has been examined."
 
@@ -72,7 +73,8 @@ def _gain(archive: Archive, stage: Stage[None]) -> Stage[float]:
 
 def _reason_to_end(sample: Sample) -> str:
     run, archive, descents = sample.run, sample.archive, sample.descents
-    if archive.land.view.known.requests > 30 * run.size:
+    known = archive.land.view.known
+    if known.requests > 30 * run.size or known.finds_nothing_new:
         return "The search finds no points that it has not seen."
     is_quiet = archive.idle > max(archive.changed_at, _QUIET * run.dim)
     if run.has_limit or not is_quiet or descents.is_untested():

@@ -7,7 +7,7 @@ import numpy as np
 import qframework as qf
 from qframework.fronts import representative as thin
 from qframework.stages import Stage
-from qframework_auto._budget import total_evaluations
+from qframework_auto._budget import count_points, total_evaluations
 from qframework_auto._minimize.ending import all_evaluated
 from qframework_auto._pareto._approach import Approach
 from qframework_auto._pareto._archive import Archive
@@ -19,7 +19,6 @@ from qframework_auto._schedule import Lead, Schedule, Turns
 __all__ = ["search", "thin"]
 
 _MOST_ENUMERATED, _ENUMERATED_AT_ONCE = 1_000_000, 200
-_MOST_COUNTED = 2**17
 # With no limit, the first horizon has so many evaluations, and so many more for each variable.
 _FIRST_HORIZON, _PER_VARIABLE = 1600, 200
 
@@ -53,7 +52,7 @@ def _table(archive: Archive, population: Population, descents: Descents) -> list
 def search(run: qf.Run) -> qf.Search:
     """Follow the table up to the budget. With no fixed budget, the horizon doubles each time."""
     n_starts = 0 if run.x0 is None else 1
-    if _count_points(run) + n_starts <= min(total_evaluations(run), _MOST_ENUMERATED):
+    if count_points(run) + n_starts <= min(total_evaluations(run), _MOST_ENUMERATED):
         return (yield from _enumerate(run))
     archive = Archive(run)
     if not run.has_limit:
@@ -70,13 +69,6 @@ def search(run: qf.Run) -> qf.Search:
             return f"The search has stalled: {last} came no nearer to a feasible point."
         archive.horizon = run.budget if run.has_limit else min(2 * run.nfev, run.budget)
         yield from population.generation()  # a spent budget ends the run at this batch
-
-
-def _count_points(run: qf.Run) -> float:
-    """Those that meet the linear constraints, if the space is small enough to count them."""
-    if not run.known.linear or run.known.functions or run.size > _MOST_COUNTED:
-        return run.size
-    return int(run.allows(run.numbered(np.arange(int(run.size)))).sum())
 
 
 def _enumerate(run: qf.Run) -> Stage[str]:

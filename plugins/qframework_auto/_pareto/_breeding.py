@@ -69,8 +69,7 @@ class Breeder:
         children = self._varied(parents, X[self._mates(X, first)], moves)
         stale = np.arange(n)
         for _ in range(_RETRIES):
-            is_outside = self._run.is_confined and ~self._run.allows(children[stale])
-            stale = stale[self._repeated(children[stale], parents[stale]) | is_outside]
+            stale = stale[self._repeated(children[stale], parents[stale])]
             if not len(stale):
                 break
             again = self._mutations[self._rng.integers(len(self._mutations), size=len(stale))]

@@ -16,6 +16,8 @@ _LOOSE = 1e3
 _BAND, _EXACTER = 1e-4, 1e-6
 # A band is revised once its spread has grown so many times, as that ranks the run's points anew.
 _STALE = 30
+# So many points in a row for each variable may be repeats, before none is taken to be left.
+_MOST_REPEATS = 2000
 
 
 class Knowledge:
@@ -47,6 +49,8 @@ class Knowledge:
         self.nonlinear = False
         #: Where all variables are integers, the points that were asked for, repeats included.
         self.requests = 0
+        #: Their count and the run's evaluations when one last led to an evaluation.
+        self._last_new = 0, 0
         #: The band within which each constraint counts as met, once `sqp` has set it.
         self.bands: qf.Array | None = None
         #: Which constraints have shown no more than two values, and so may say only pass or fail.
@@ -64,6 +68,20 @@ class Knowledge:
     def is_noisy(self) -> bool:
         """Whether errors in the values call for wider differences than usual."""
         return self.least_spacing > SPACING
+
+    def note_requests(self, count: int) -> None:
+        if self._run.nfev != self._last_new[1]:
+            self._last_new = self.requests, self._run.nfev
+        self.requests += count
+
+    @property
+    def finds_nothing_new(self) -> bool:
+        """Whether the constraints seem to leave no point that is not evaluated already."""
+        requests, nfev = self._last_new
+        is_idle = (
+            self._run.nfev == nfev and self.requests - requests > _MOST_REPEATS * self._run.dim
+        )
+        return self._run.is_confined and is_idle
 
     @property
     def has_floor(self) -> bool:

@@ -7,8 +7,9 @@ from qframework_solvers._numerics import Mask
 from qframework_solvers._numerics.polytope import Polytope
 from qframework_solvers._numerics.qp import independent, nearest
 
-# A projection from far away is only as exact as that distance allows, so it is repeated.
-_PASSES = 3
+# A projection from far away is only as exact as that distance allows, so it is repeated, as long as
+# it leaves at most this share of the miss.
+_PASSES, _CLOSER = 3, 1e-3
 # A sample point that was outside is mixed with so many others. Fewer leave more of them on faces.
 _MIXED = 3
 # It is then moved towards the best point up to so many times, while a function still rules it out.
@@ -54,7 +55,9 @@ class Projection:
         for _ in range(_PASSES if self._moves.any() else 0):
             if not len(rows) or not len(rows := rows[self.is_outside(X[rows])]):
                 break
+            before = self.misses(X[rows]).sum(axis=1)
             X[rows] = self._projected(X[rows])
+            rows = rows[self.misses(X[rows]).sum(axis=1) <= _CLOSER * before]
         return X
 
     def _projected(self, X: qf.Array) -> qf.Array:

@@ -134,7 +134,7 @@ class View(Scales):
             F = yield X
             return F if self._scalarise is None else np.empty(0)
         if self._is_cached:
-            self.known.requests += len(X)
+            self.known.note_requests(len(X))
             F = yield from self._cache.values(run.snap(X))
         else:
             F = yield self._fenced(X)

@@ -22,6 +22,7 @@ from qframework_solvers._problem.view import Point, View
 
 # Batches grow by a point for each hundred evaluations: one fit then serves several points.
 _EVALUATIONS_PER_POINT, _LARGEST_BATCH = 100, 10
+_PARTS = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -162,8 +163,10 @@ class BayesSearch:
         self._models.clear()
         self._region.learn(new, local if modelled else None, len(self._pending))
 
-    def _allowed(self, X: qf.Array) -> Iterable[qf.Array]:
-        return (x for x in X if self.run.allows(x[None])[0]) if self.run.is_confined else X
+    def _allowed(self, X: qf.Array) -> Iterator[qf.Array]:
+        """A few at a time, since the first that is allowed and new ends the search."""
+        for part in np.array_split(X, _PARTS):
+            yield from part[self.run.allows(part)]
 
     def _can_model(self) -> bool:
         """Whether the first design is out, and enough of it is back, with values that differ."""
