@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from qframework._interfaces.algorithm import Algorithm, Capabilities
 from qframework._interfaces.inversion import as_search
+from qframework._interfaces.matrix_form import MatrixForm
 from qframework._interfaces.parts import Operator, Sampler
 from qframework._interfaces.problem import Problem, ProblemFactory, Suite
 from qframework._interfaces.run import Run
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
     from qframework._fit.curve_fit import curve_fit
     from qframework._fit.least_squares import least_squares
     from qframework._fit.result import Fit
+    from qframework._interfaces.binary import QUBO, Ising, max_cut
     from qframework._interfaces.result import Interrupted, Result
     from qframework._journal.reader import load
     from qframework._optimizer import Optimizer
@@ -44,6 +46,9 @@ else:
     _ON_FIRST_USE = {
         "Fit": "_fit.result",
         "Interrupted": "_interfaces.result",
+        "Ising": "_interfaces.binary",
+        "QUBO": "_interfaces.binary",
+        "max_cut": "_interfaces.binary",
         "Optimizer": "_optimizer",
         "Result": "_interfaces.result",
         "Study": "_study.study",
@@ -71,6 +76,7 @@ else:
 __all__ = [
     "API_VERSION",
     "INFEASIBLE",
+    "QUBO",
     "Algorithm",
     "Array",
     "Capabilities",
@@ -80,6 +86,8 @@ __all__ = [
     "Init",
     "Integer",
     "Interrupted",
+    "Ising",
+    "MatrixForm",
     "Operator",
     "Optimizer",
     "Permutation",
@@ -106,6 +114,7 @@ __all__ = [
     "hookimpl",
     "least_squares",
     "load",
+    "max_cut",
     "minimize",
     "names",
     "pareto",

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import math
+import numbers
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -33,6 +34,7 @@ from qframework._plugins.registry import registry
 from qframework._space.space import Space
 from qframework._types import Array, Job, Vectorized
 from qframework._workers.choice import gather_futures, read_workers
+from qframework._workers.processes import worker_count
 
 
 def solve(
@@ -95,7 +97,7 @@ def solve(
     )
     plan = make_plan(
         job, method, space, x0=x0, n_obj=n_obj, constrained=objective.constrained,
-        constraints=objective.constraints, goals=goals, **settings,
+        constraints=objective.constraints, problem=problem, goals=goals, **settings,
     )  # fmt: skip
     known = KnownConstraints(space, objective, skips_errors=on_error == "skip")
     plan = dataclasses.replace(plan, residuals=residuals, known=known)
@@ -107,6 +109,10 @@ def solve(
             f"scipy's {plan.method} cannot start from evaluated. Give the best of those points as "
             "x0, or use method='auto'."
         )
+    if asynchronous:
+        check_asynchronous(plan, "Leave out asynchronous: workers=N gives it N threads.")
+    if plan.algorithm.capabilities.self_paced and isinstance(workers, numbers.Integral):
+        plan, workers = dataclasses.replace(plan, threads=worker_count(workers)), None
     earlier = read_evaluated(evaluated, objective)
     check = Recheck(evaluating_aside(objective, workers, timeout), read_recheck(recheck))
     with contextlib.ExitStack() as cleanup:
@@ -114,7 +120,7 @@ def solve(
         cleanup.callback(evaluator.close)
         count = evaluator.workers if asynchronous and space.dim else 0
         plan = dataclasses.replace(
-            plan, earlier=earlier, workers=count, problem=problem, declared=objective.declared()
+            plan, earlier=earlier, workers=count, declared=objective.declared()
         )
         if checkpoint is None:
             loop = open_loop(Record(plan), callback=callback, jac=jac)
@@ -187,6 +193,14 @@ def check_job(problem: Problem, job: Job) -> None:
         raise ValueError(
             f"{problem.name} has {problem.n_obj} objective(s), so {job} does not apply. "
             f"Use qf.{problem.job}."
+        )
+
+
+def check_asynchronous(plan: Plan, remedy: str) -> None:
+    if plan.algorithm.capabilities.self_paced:
+        raise ValueError(
+            f"{plan.method} does its work between evaluations, so it cannot keep workers busy with "
+            f"them. {remedy}"
         )
 
 

@@ -2,6 +2,8 @@
 
 #: One point then takes 4 MB, and a population of them most of a laptop's memory.
 MOST_VARIABLES = 500_000
+#: Of a QUBO or an Ising model. A dense one of 10,000 variables has so many, and needs 8 GB.
+MOST_WEIGHTS = 10**8
 #: A day's work at a microsecond each. Other rules for stopping make a larger budget harmless.
 MOST_EVALUATIONS = 10**11
 #: Of a whole study, which holds each in memory, at some kilobytes.
@@ -18,6 +20,14 @@ def check_variables(count: int, what: str) -> None:
             f"{what} asks for more than the limit of {MOST_VARIABLES:,} variables. Describe the "
             "design by fewer parameters, or use a method that takes gradients, such as scipy's "
             "L-BFGS-B."
+        )
+
+
+def check_weights(count: int, what: str) -> None:
+    if count > MOST_WEIGHTS:
+        raise ValueError(
+            f"{what} has {count:,} entries that are not zero, and the limit is {MOST_WEIGHTS:,}. "
+            "Give one triangle of it, drop the smallest, or state penalties as a LinearConstraint."
         )
 
 

@@ -10,7 +10,14 @@ from typing import Any, Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from qframework._driver import as_problem, attach_progress, check_job, listed, read_goals
+from qframework._driver import (
+    as_problem,
+    attach_progress,
+    check_asynchronous,
+    check_job,
+    listed,
+    read_goals,
+)
 from qframework._interfaces.algorithm import Algorithm
 from qframework._interfaces.constraints import read_own
 from qframework._interfaces.earlier import (
@@ -154,9 +161,11 @@ class Optimizer:
             constrained=self._own.constrained, constraint_tol=constraint_tol, maximize=maximize,
             max_evals=max_evals, max_time=max_time, target=target, tol=tol, seed=seed, rng=rng,
             max_points=max_points, history=history, cache=cache, constraints=self._own.constraints,
-            noisy=noisy, goals=goals,
+            noisy=noisy, problem=problem, goals=goals,
         )  # fmt: skip
         count = 0 if workers is None else whole_number("workers", workers)
+        if count:
+            check_asynchronous(plan, "Leave out workers.")
         plan = dataclasses.replace(
             plan,
             earlier=read_evaluated(evaluated, self._own),
@@ -165,7 +174,6 @@ class Optimizer:
             declared=self._own.declared(),
             known=KnownConstraints(space, self._own),
             budget=self._planned_evals or plan.budget,
-            problem=problem,
         )
         self._last_handout: Handout | None = None
         self._empty_asks = 0

@@ -7,11 +7,14 @@ import qframework as qf
 
 CALLS = {"minimize": qf.minimize, "find_optima": qf.find_optima, "pareto": qf.pareto}
 BOX = [(-2.0, 3.0), (-1.0, 4.0)]
+#: These take only a QUBO or an Ising model, which tests/ising gives them.
+MATRIX_METHODS = [name for name in qf.names() if qf.get_method(name).capabilities.matrix]
 #: A step of `bayes` takes milliseconds, so test_bayes.py gives it shorter runs of its own.
 #: One method stands for each of the adapters `cma` and `minion`, whose methods share their code.
 QUICK_METHODS = [
     name
     for name in qf.names()
+    if name not in MATRIX_METHODS
     if name == "minion:lshade" or not name.startswith(("bayes", "cma:ipop", "minion:"))
 ]
 

@@ -11,7 +11,7 @@ from qframework._interfaces.algorithm import Algorithm
 from qframework._interfaces.problem import Suite
 from qframework._plugins.registry import BUILT_IN, Kind, PluginWarning, registry
 
-_ABILITIES = ("constraints", "integers", "unbounded", "gradient")
+_ABILITIES = ("constraints", "integers", "unbounded", "gradient", "matrix")
 
 
 def add_parser(subparsers: Any) -> None:

@@ -34,6 +34,12 @@ class Capabilities:
         It spreads points without looking at their values, so it need not beat random search.
     endless : bool, default False
         It never ends by itself, so a `max_evals` too vast to be spent is refused.
+    matrix : bool, default False
+        It reads `Run.matrix_form`, so it takes only a QUBO or an Ising model, and of constraints
+        only linear ones.
+    self_paced : bool, default False
+        Its work lies between the evaluations. It gets ``workers=N`` as `Run.threads`, and fits
+        itself to `Run.seconds_left`, so with `max_time` it resumes from the points, not by replay.
     library : str, optional
         The distribution that does the search, if another does. Results name its version.
 
@@ -53,6 +59,8 @@ class Capabilities:
     asynchronous: bool = False
     baseline: bool = False
     endless: bool = False
+    matrix: bool = False
+    self_paced: bool = False
     library: str | None = None
 
     def __post_init__(self) -> None:
@@ -99,6 +107,9 @@ class Algorithm(Settings, ABC):
         The loop closes the generator when the run must stop; a batch that the budget cut short
         is not answered. Returning ends the run, and a returned string becomes its message.
         """
+
+    def prepare(self, dim: int, constrained: bool) -> None:
+        """Import or compile what a run needs, or raise if it is missing. No clock runs yet."""
 
     def default_budget(self, dim: int) -> float:
         """Evaluations allowed when the caller sets none: inf if the method has its own end."""

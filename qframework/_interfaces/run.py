@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from qframework._interfaces.known import KnownConstraints
+from qframework._interfaces.matrix_form import MatrixForm
 from qframework._interfaces.problem import Problem
 from qframework._interfaces.values import Evaluated, Values
 from qframework._space.initial import Init
@@ -68,6 +69,8 @@ class Run(ABC):
     asynchronous: bool
     #: How many points can be evaluated at once: 1 unless the run is asynchronous. It may change.
     workers: int
+    #: How many threads a `self_paced` method may use.
+    threads: int = 1
     #: For a front: the most points to return, and the objectives (None before any values).
     max_points: int
     n_obj: int | None
@@ -241,6 +244,10 @@ class Run(ABC):
     @abstractmethod
     def repair(self, X: Array) -> Array:
         """`snap`, followed by the repair that `confine` was given, if any."""
+
+    def matrix_form(self) -> MatrixForm:
+        """The weights and the constraints, for a method whose capabilities include `matrix`."""
+        raise ValueError("Only a QUBO or an Ising model with linear constraints has a matrix form.")
 
     @abstractmethod
     def gradient(self, x: Array) -> Array:

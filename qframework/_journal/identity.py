@@ -38,7 +38,7 @@ def describe_run(plan: Plan, returns_gradient: bool) -> dict[str, Any]:
     space = plan.space
     return {
         "job": plan.job,
-        "names": space.names,
+        "names": plain(space.names),
         "variables": plain(describe_variables(space)),
         "dim": space.dim,
         "n_obj": plan.n_obj,

@@ -132,6 +132,8 @@ class Checkpoint:
             out = None
         same_data = same_earlier(notes.get("earlier"), plan.earlier)
         stop = matched = None
+        if plan.algorithm.capabilities.self_paced and plan.max_time is not None:
+            replayable = False  # the clock has decided its path
         if replayable and same_data and bool(leg.get("workers")) == bool(plan.workers):
             loop, reader = self._start_leg(store, notes, plan, leg)
             if replay(loop, reader, self._offset, out):

@@ -1,9 +1,10 @@
 """All that defines a run but the objective, checked before any evaluation."""
 
+import functools
 import math
 import numbers
 import secrets
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from qframework._explanation.evidence import Declared
 from qframework._interfaces.algorithm import Algorithm, Capabilities
+from qframework._interfaces.binary import BinaryProblem
 from qframework._interfaces.constraints import Constraint
 from qframework._interfaces.earlier import Earlier
 from qframework._interfaces.goals import Goals
@@ -19,7 +21,7 @@ from qframework._interfaces.problem import Problem
 from qframework._interfaces.tables import read_start
 from qframework._loop.options import TOLERANCES, Options, read_options
 from qframework._messages import unknown_name
-from qframework._plugins.lookup import method_name
+from qframework._plugins.lookup import get_method, method_name
 from qframework._plugins.registry import registry
 from qframework._scipy_solver.once import Once
 from qframework._space.initial import starting_point
@@ -70,6 +72,10 @@ class Plan:
     residuals: bool = False
     #: What the caller gave in place of a function, if anything.
     problem: Problem | None = None
+    #: It is a QUBO or an Ising model, and all the constraints are linear.
+    has_matrix: bool = False
+    #: For a method that paces itself, the threads that it may use.
+    threads: int = 1
     #: The caller's evaluations from before the run.
     earlier: Earlier | None = None
     #: How many workers an asynchronous run starts with. 0 for a synchronous one.
@@ -108,14 +114,19 @@ def make_plan(
     cache: bool = False,
     noisy: bool = False,
     scipy_solver: str | None = None,
+    problem: Problem | None = None,
 ) -> Plan:
     if job not in JOBS:
         raise ValueError(unknown_name("job", job, JOBS))
     method = "auto" if method is None else method
+    has_matrix = _has_matrix(problem, space, constraints)
+    lack = functools.partial(_lack, job, space, constrained, noisy, has_matrix)
+    if problem is not None:
+        method = _method_for(problem, method, lack)
     algorithm, generic = read = read_options(method, options, job)
     name = scipy_solver or method_name(method, algorithm)
     _check_noisy(noisy, job, cache)
-    _check_capabilities(name, algorithm.capabilities, job, space, constrained, noisy)
+    _check_capabilities(name, algorithm.capabilities, lack)
     if x0 is None and not space.bounded:
         raise ValueError("Some bounds are missing or infinite. Give an x0 to search from.")
     if history not in ("best", "full"):
@@ -141,7 +152,10 @@ def make_plan(
         spends_it_all = not (has_limit or algorithm.capabilities.tol)
         max_evals = budget = cap if spends_it_all else min(cap, max_evals)
     tolerances = [real_number(key, generic[key], 0) for key in TOLERANCES if key in generic]
+    algorithm.prepare(space.dim, constrained)
     return Plan(
+        problem=problem,
+        has_matrix=has_matrix,
         job=job,
         algorithm=algorithm,
         method=name,
@@ -240,23 +254,53 @@ def _check_noisy(noisy: Any, job: Job, cache: bool) -> None:
         raise ValueError("noisy=True repeats points, which cache=True forbids. Leave out cache.")
 
 
-def _check_capabilities(
-    name: str, able: Capabilities, job: Job, space: Space, constrained: bool, noisy: bool
-) -> None:
-    def lack(of: Capabilities) -> str | None:
-        if job not in of.jobs:
-            return f"cannot do {job}: it is for {' and '.join(of.jobs)}. Use"
-        if not space.bounded and not of.unbounded:
-            open_ended = space.label(int(np.isinf(space.high - space.low).argmax()))
-            return f"needs finite bounds, and {open_ended} has none. Give bounds, or use"
-        if constrained and not of.constraints:
-            return "cannot handle constraints. Use"
-        if space.integer.any() and not of.integers:
-            return "cannot handle integer variables. Use"
-        if noisy and not of.noisy:
-            return "gives no estimate for noisy=True. Leave that out, or use"
-        return None
+def _has_matrix(problem: Problem | None, space: Space, constraints: Sequence[Constraint]) -> bool:
+    if not isinstance(problem, BinaryProblem):
+        return False
+    if space is not problem._space:
+        raise ValueError(
+            f"{problem.name} brings its own variables, so leave out bounds and integrality. To fix "
+            "a variable, add a LinearConstraint with equal limits."
+        )
+    return not any(callable(constraint.fun) for constraint in constraints)
 
+
+def _method_for(problem: Problem, method: Any, lack: Callable[[Capabilities], str | None]) -> Any:
+    """In place of a plain "auto", the first method that a plugin offers and that fits the call."""
+    named = get_method(method)
+    if not registry().is_default(named) or named != type(named)():
+        return method
+    offers = registry().manager.hook.default_method(problem=problem)
+    for offer in map(get_method, offers):
+        if not lack(offer.capabilities):
+            name = method_name(offer, offer)
+            return name if name in registry().entries["method"] else offer
+    return method
+
+
+def _lack(
+    job: Job, space: Space, constrained: bool, noisy: bool, has_matrix: bool, of: Capabilities
+) -> str | None:
+    """Why a method with these capabilities cannot take the call, if it cannot."""
+    if job not in of.jobs:
+        return f"cannot do {job}: it is for {' and '.join(of.jobs)}. Use"
+    if of.matrix and not has_matrix:
+        return "needs a qf.QUBO or a qf.Ising, with no constraints but linear ones. Use"
+    if not space.bounded and not of.unbounded:
+        open_ended = space.label(int(np.isinf(space.high - space.low).argmax()))
+        return f"needs finite bounds, and {open_ended} has none. Give bounds, or use"
+    if constrained and not of.constraints:
+        return "cannot handle constraints. Use"
+    if space.integer.any() and not of.integers:
+        return "cannot handle integer variables. Use"
+    if noisy and not of.noisy:
+        return "gives no estimate for noisy=True. Leave that out, or use"
+    return None
+
+
+def _check_capabilities(
+    name: str, able: Capabilities, lack: Callable[[Capabilities], str | None]
+) -> None:
     if cause := lack(able):
         methods = registry().entries["method"].items()
         others = sorted(

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from qframework._interfaces.binary import matrix_form
+from qframework._interfaces.matrix_form import MatrixForm
 from qframework._interfaces.outputs import BadReturnError
 from qframework._interfaces.run import Run
 from qframework._interfaces.values import Evaluated, Values, details_of
@@ -60,6 +62,7 @@ class LiveRun(Run):
         self.constrained, self.noisy = plan.constrained, plan.noisy
         self.has_limit, self.constraint_tol_given = plan.has_limit, plan.constraint_tol_given
         self.asynchronous, self.workers = bool(plan.workers), 1
+        self.threads = plan.threads
         self.max_points, self.n_obj = plan.max_points, plan.n_obj
         self.raw = Values(np.empty(0))
 
@@ -196,6 +199,12 @@ class LiveRun(Run):
 
     def repair(self, X: Array) -> Array:
         return self._record.barrier.repair(self.snap(X))
+
+    def matrix_form(self) -> MatrixForm:
+        plan = self._record.plan
+        if not plan.has_matrix:
+            return super().matrix_form()
+        return matrix_form(plan.problem, plan.linear, bool(plan.maximize))
 
     def gradient(self, x: Array) -> Array:
         if not self._jac:

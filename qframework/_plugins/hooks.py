@@ -58,6 +58,14 @@ def adapt(foreign: Any) -> Algorithm | Problem | Operator | None:
 
 
 @hookspec
+def default_method(problem: Problem) -> Algorithm | None:
+    """The method that "auto" should mean for this Problem, or None.
+
+    Of the methods offered, the first whose capabilities fit the call is taken.
+    """
+
+
+@hookspec
 def run_started(run: Run) -> None:
     """A run is about to hand out its first batch."""
 

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from qframework._space.binary import BinaryVariables
 from qframework._space.space import Space
 from qframework._space.variables import Choice, Integer, Permutation, Real, Variable
 
@@ -15,7 +16,14 @@ def described_space(variables: list[list[Any]], names: list[str] | None) -> Spac
     read = [_read(*entry) for entry in variables]
     if variables[0][-1] == {"alone": True}:
         return Space.parse(read[0])
+    if names is not None and not all(isinstance(name, str) for name in names):
+        labels = [_hashable(name) for name in names]  # only a QUBO has such names
+        return BinaryVariables(len(read), isinstance(read[0], Real), labels).as_space()
     return Space.parse(read if names is None else dict(zip(names, read, strict=True)))
+
+
+def _hashable(stored: Any) -> Any:
+    return tuple(map(_hashable, stored)) if isinstance(stored, list) else stored
 
 
 def _describe(variable: Variable, alone: bool) -> list[Any]:

@@ -10,7 +10,7 @@ and a rounded key is its item's place.
 import functools
 import math
 from collections.abc import Mapping, Sized
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -80,7 +80,9 @@ class Space(Points):
         self.integer = self.whole | self._stepped
 
     @classmethod
-    def parse(cls, bounds: Any, x0: Any = None, integrality: Any = None) -> Self:
+    def parse(cls, bounds: Any, x0: Any = None, integrality: Any = None) -> "Space":
+        if hasattr(bounds, "as_space") and integrality is None:  # the variables of a QUBO
+            return bounds.as_space()
         if bounds is None and isinstance(x0, Mapping):
             bounds = dict.fromkeys(x0, (None, None))
         dim = None if x0 is None else len(x0) if isinstance(x0, Sized) and np.iterable(x0) else 1

@@ -113,8 +113,9 @@ class Case:
         for method in methods:
             try:
                 make_plan(
-                    self.job, method.algorithm, problem._space, constrained=problem.constrained
-                )
+                    self.job, method.algorithm, problem._space, constrained=problem.constrained,
+                    constraints=problem._objective.constraints, problem=problem,
+                )  # fmt: skip
             except ValueError as error:
                 cause = f"{method.label!r} cannot run on {self.label!r}: {error}"
                 raise ValueError(cause) from None

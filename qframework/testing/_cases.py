@@ -9,7 +9,7 @@ from qframework._interfaces.parts import Operator, Sampler
 from qframework._messages import unknown_name
 from qframework._plugins.lookup import MethodLike, get_method
 from qframework._plugins.registry import Kind, registry
-from qframework.testing import _methods, _parts, _progress, _purity
+from qframework.testing import _matrix, _methods, _parts, _progress, _purity
 from qframework.testing._rule import Broken, Rule, Subject
 from qframework.testing._watch import check_timeout, watched
 
@@ -113,6 +113,8 @@ def _cases(name: str, subject: Subject, timeout: float) -> Iterator[Case]:
     if subject.job is None:
         role = "sampler" if isinstance(subject.thing, Sampler) else "operator"
         first, rules = _parts.shapes, _purity.RULES + _parts.RULES
+    elif subject.thing.capabilities.matrix:
+        role, first, rules = subject.job, _matrix.lowest_state, [_purity.settings]
     else:
         role = subject.job
         first, rules = _methods.batches, _purity.RULES + _methods.RULES + _progress.RULES

@@ -122,7 +122,8 @@ def draw_call(random, job=None):
     if random.random() < 0.5:
         chosen["constraints"] = several(random, CONSTRAINTS, 3)
     if random.random() < 0.2:
-        able = [name for name in qf.names() if job in qf.get_method(name).capabilities.jobs]
+        for_functions = [name for name in qf.names() if not qf.get_method(name).capabilities.matrix]
+        able = [name for name in for_functions if job in qf.get_method(name).capabilities.jobs]
         chosen["method"] = random.choice(able)
     for entry in fields(Call):
         if (

@@ -3,11 +3,14 @@
 import traceback
 from pathlib import Path
 
+from combinations.binary_calls import BinaryCall, check_binary
 from combinations.fits import FitCall
 from combinations.invariants import check
 
 
 def check_any(call):
+    if isinstance(call, BinaryCall):
+        return check_binary(call)
     return call.check() if isinstance(call, FitCall) else check(call)
 
 

@@ -19,12 +19,15 @@ from random import Random
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
+from combinations.binary_calls import BinaryCall
 from combinations.calls import Call, draw_call
 from combinations.fits import FitCall, draw_fit
 from combinations.shortening import check_any, fault, outcome_of, shortest
 
 #: The processor seconds after which a call counts as hanging.
 PATIENCE = 180
+#: The share of the calls that are on a QUBO or an Ising model.
+SHARE_OF_BINARY = 0.1
 
 
 class Hang(BaseException):
@@ -51,6 +54,8 @@ def soak(count, number, share_of_fits):
     random, failures, refusals = Random(number), Counter(), Counter()
     for _ in range(count):
         call = draw_fit(random) if random.random() < share_of_fits else draw_call(random)
+        if random.random() < SHARE_OF_BINARY:
+            call = BinaryCall(random.getrandbits(32))
         outcome = attempt(call)
         if isinstance(outcome, str):
             refusals[outcome.removeprefix(call.method or "auto")[:70]] += 1
@@ -79,7 +84,7 @@ if __name__ == "__main__":
     parser.add_argument("--fits", type=float, default=0.15, help="the share that are fits")
     arguments = parser.parse_args()
     if arguments.call:
-        call = eval(arguments.call, {"Call": Call, "FitCall": FitCall})
+        call = eval(arguments.call, {"Call": Call, "FitCall": FitCall, "BinaryCall": BinaryCall})
         print(check_any(call) or "Every invariant holds.")
     else:
         signal.signal(signal.SIGPROF, on_alarm)

@@ -36,6 +36,13 @@ class Sound(qf.Algorithm):
         return run.rng.standard_normal((10, run.dim))
 
 
+class ReadsOnlyTheField(Sound):
+    capabilities = qf.Capabilities(matrix=True)
+
+    def search(self, run):
+        yield [run.matrix_form().h > 0]
+
+
 class FlatBatch(Sound):
     def start(self, run):
         return run.uniform(1)[0]

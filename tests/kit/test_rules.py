@@ -46,6 +46,7 @@ BROKEN = [
     (broken.KeepsOtherValues, "kept_points", "whose value is"),
     (broken.TwoObjectivesOnly, "three_objectives", "too many values"),
     (broken.ThinsToRepeats, "thin", "gave 2, of which 1 differ"),
+    (broken.ReadsOnlyTheField, "lowest_state", "Minimising, it ended at"),
     (broken.Uphill, "beats_random", "lost 3 of 3"),
     (broken.IgnoresValues, "beats_random", "lost 3 of"),
     (broken.ShrinksToTheCentre, "beats_random", "lost 3 of"),
