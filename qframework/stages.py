@@ -2,23 +2,28 @@
 
 import itertools
 import math
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterable, Iterator
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from qframework._interfaces.global_random import PrivateRandomState
 from qframework._interfaces.peers import finite_ranks, import_peer
 from qframework._interfaces.requests import Fork, Hurried
 from qframework._interfaces.run import Run
+from qframework._interfaces.share import Share, current_share
 from qframework._interfaces.values import take
 from qframework._scipy_solver.once import scipy_minimize
-from qframework._types import Array
+from qframework._types import Array, Indices
+from qframework.fronts import layers, spread_out
 
 __all__ = [
     "PrivateRandomState",
     "Stage",
     "UnitCube",
+    "best_points",
+    "cut_off",
     "finite_ranks",
     "hurried",
     "import_peer",
@@ -100,14 +105,19 @@ def side_by_side(run: Run, stages: Iterable[Stage[T]], width: int | None = None)
             stage.close()
 
 
-def limited(stage: Stage[T], evaluations: float) -> Stage[T | None]:
-    """Run a stage until it ends, or has had so many evaluations.
+def limited(stage: Stage[T], evaluations: float, start: ArrayLike | None = None) -> Stage[T | None]:
+    """Give a stage a share of the run, which it plans for as if that were the whole budget.
+
+    To the stage, `run.budget` is its share, and `run.nfev` counts from its start.
 
     Parameters
     ----------
     stage : Stage
     evaluations : float
         The batch that passes this number is still answered in full.
+    start : array_like (D,) or (n, D), optional
+        Points for the stage to begin with, such as those of `best_points`. It finds them in the
+        first rows of `run.initial_points`, and the first of them as `run.x0`.
 
     Returns
     -------
@@ -123,6 +133,39 @@ def limited(stage: Stage[T], evaluations: float) -> Stage[T | None]:
     >>> qf.minimize(lambda x: x[0], bounds=[(0, 1)], method=Brief()).nfev
     100
     """
+    points = None if start is None or not np.size(start) else np.array(start, float, ndmin=2)
+    whole = math.ceil(evaluations) if math.isfinite(evaluations) else evaluations
+    share = Share(whole, points, outer=current_share.get())
+
+    def charge(X: Array, values: Array) -> None:
+        share.spent += len(values)
+
+    return (yield from cut_off(_relayed(stage, lambda X: X, charge, share), evaluations))
+
+
+def cut_off(stage: Stage[T], evaluations: float) -> Stage[T | None]:
+    """End a stage after so many evaluations. Unlike under `limited`, it does not see that coming.
+
+    Parameters
+    ----------
+    stage : Stage
+    evaluations : float
+        The batch that passes this number is still answered in full.
+
+    Returns
+    -------
+    object or None
+        What the stage returned, or None if it was cut short.
+
+    Examples
+    --------
+    >>> import qframework as qf
+    >>> class Opening(qf.Algorithm):
+    ...     def search(self, run):
+    ...         yield from cut_off(qf.get_method("qpso").search(run), 100)
+    >>> qf.minimize(lambda x: x[0], bounds=[(0, 1)], method=Opening()).nfev
+    100
+    """
     spent = _Spent()
 
     def check(X: Array) -> Array:
@@ -130,7 +173,7 @@ def limited(stage: Stage[T], evaluations: float) -> Stage[T | None]:
             raise spent
         return X
 
-    def charge(values: Array) -> None:
+    def charge(X: Array, values: Array) -> None:
         nonlocal evaluations
         evaluations -= len(values)
 
@@ -140,6 +183,63 @@ def limited(stage: Stage[T], evaluations: float) -> Stage[T | None]:
         if error is not spent:
             raise
         return None
+
+
+def best_points(run: Run, stage: Stage[Any], count: int) -> Stage[tuple[Array, Array]]:
+    """Run a stage, and hand on the best of the points that it evaluated.
+
+    Parameters
+    ----------
+    run : Run
+    stage : Stage
+    count : int
+        The most points to hand on.
+
+    Returns
+    -------
+    X, F : ndarray
+        Distinct points and their values, best first, or for a front by layers of dominance. Failed
+        points are left out.
+
+    Examples
+    --------
+    >>> import qframework as qf
+    >>> class Relay(qf.Algorithm):
+    ...     def search(self, run):
+    ...         swarm = limited(qf.get_method("qpso").search(run), run.budget / 2)
+    ...         X, F = yield from best_points(run, swarm, 10)
+    ...         yield from limited(qf.get_method("shade").search(run), run.remaining, start=X)
+    >>> qf.minimize(np.cos, bounds=[(0, 6)], method=Relay(), max_evals=600, seed=1).x.round(2)
+    array([3.14])
+    """
+    if count < 1:
+        raise ValueError(f"best_points hands on at least one point, not {count!r}.")
+    best_X, best_F = np.empty((0, run.dim)), np.empty(0)
+
+    def collect(X: Array, F: Array) -> None:
+        nonlocal best_X, best_F
+        worked = np.flatnonzero((np.inf > F).all(axis=tuple(range(1, F.ndim))))
+        if not len(worked):
+            return
+        X, F = run.snap(np.asarray(X)[worked]), F[worked]
+        if len(best_F):
+            X, F = np.vstack([best_X, X]), np.concatenate([best_F, F])
+        distinct = np.sort(np.unique(X, axis=0, return_index=True)[1])
+        rows = distinct[_best_first(F[distinct], count)]
+        best_X, best_F = X[rows], F[rows]
+
+    yield from _relayed(stage, lambda X: X, collect)
+    return best_X, best_F
+
+
+def _best_first(F: Array, count: int) -> Indices:
+    if F.ndim == 1:
+        return F.argsort(kind="stable")[:count]
+    depth = layers(F)
+    front = np.flatnonzero(depth == 0)
+    if len(front) > count:
+        return front[spread_out(F[front], count)]
+    return depth.argsort(kind="stable")[:count]
 
 
 def hurried(run: Run, stage: Stage[T], share: float) -> Stage[T]:
@@ -183,32 +283,49 @@ def hurried(run: Run, stage: Stage[T], share: float) -> Stage[T]:
         batch.needed = math.ceil(share * len(X))
         return batch
 
-    return _relayed(stage, mark, lambda values: None) if run.asynchronous else stage
+    return _relayed(stage, mark, lambda X, values: None) if run.asynchronous else stage
 
 
 class _Spent(BaseException):
-    """Ends a `limited` stage, from whichever of its parts asks for one batch too many."""
+    """Ends a stage that is cut off, from whichever of its parts asks for one batch too many."""
 
 
 def _relayed(
-    stage: Stage[T], outward: Callable[[Array], Array], inward: Callable[[Array], None]
+    stage: Stage[T],
+    outward: Callable[[Array], Array],
+    inward: Callable[[Array, Array], None],
+    share: Share | None = None,
 ) -> Stage[T]:
     """``yield from stage`` with a look at each batch, also of the stages that the loop runs."""
+
+    def step(resume: Callable[..., Any], *arguments: Any) -> Any:
+        if share is None:
+            return resume(*arguments)
+        token = current_share.set(share)
+        try:
+            return resume(*arguments)
+        finally:
+            current_share.reset(token)
+
+    def relayed_parts(parts: Iterator[Stage[Any]]) -> Iterator[Stage[Any]]:
+        while (part := step(next, parts, None)) is not None:
+            yield _relayed(part, outward, inward, share)
+
     try:
-        X = next(stage)
+        X = step(next, stage)
         while True:
             if type(X) is Fork and X.stages is not None:
-                X.stages = (_relayed(part, outward, inward) for part in X.stages)
+                X.stages = relayed_parts(X.stages)
             X = outward(X)
             try:
                 values = yield X
             except GeneratorExit:
                 raise
             except BaseException as error:
-                X = stage.throw(error)
+                X = step(stage.throw, error)
             else:
-                inward(values)
-                X = stage.send(values)
+                inward(X, values)
+                X = step(stage.send, values)
     except StopIteration as end:
         return end.value
     finally:

@@ -10,6 +10,7 @@ from qframework._interfaces.binary import matrix_form
 from qframework._interfaces.matrix_form import MatrixForm
 from qframework._interfaces.outputs import BadReturnError
 from qframework._interfaces.run import Run
+from qframework._interfaces.share import Share, current_share
 from qframework._interfaces.values import Evaluated, Values, details_of
 from qframework._loop.bands import read_bands
 from qframework._loop.convergence import Convergence
@@ -45,6 +46,8 @@ class LiveRun(Run):
         self._budget = max(plan.budget - record.nfev, 1)
         self._open_ended = plan.max_evals > plan.budget
         self._is_copy = False
+        #: A stage may make a run of its own, which the stage's share does not bind.
+        self._share_of_maker = current_share.get()
         #: The points that the running stage was last answered for, and their values.
         self.last_batch = np.empty((0, space.dim)), record.failed(0)
         self._data: list[tuple[Array, Values]] = []
@@ -114,15 +117,37 @@ class LiveRun(Run):
         return self.raw.F
 
     @property
-    def nfev(self) -> int:
+    def _share(self) -> Share | None:
+        share = current_share.get()
+        return None if share is self._share_of_maker else share
+
+    @property
+    def x0(self) -> Array | None:
+        share = self._share
+        return self._x0 if share is None or share.start is None else self.snap(share.start[0])
+
+    @x0.setter
+    def x0(self, x: Array | None) -> None:
+        self._x0 = x
+
+    @property
+    def _spent(self) -> int:
         return self._record.nfev - self._spent_before
+
+    @property
+    def nfev(self) -> int:
+        share = self._share
+        return self._spent if share is None else share.spent
 
     @property
     def budget(self) -> float:
         budget = self._budget
-        while self._open_ended and budget <= self.nfev:
+        while self._open_ended and budget <= self._spent:
             budget *= 2
-        return budget
+        if (share := self._share) is None:
+            return budget
+        left = min(budget - self._spent, share.left(self._share_of_maker))
+        return max(share.spent + max(left, 0), 1)
 
     @property
     def seconds_left(self) -> float:
@@ -152,8 +177,11 @@ class LiveRun(Run):
 
     def initial_points(self, n: int, init: Init = "uniform") -> Array:
         self.require_memory(n * self.dim, f"A population of {n:,}", "Lower pop_size.")
-        X = initial_points(self._space, n, init, None if self.nfev else self.x0, self.rng)
-        if self._data and not self.nfev:
+        X = initial_points(self._space, n, init, None if self._spent else self._x0, self.rng)
+        share = self._share
+        if share is not None and share.start is not None and not share.spent:
+            X[: len(share.start)] = self.snap(share.start[:n])
+        elif self._data and not self._spent:
             data = self.evaluated
             chosen = data.X[seeds(data, n)]
             if self.x0 is not None:

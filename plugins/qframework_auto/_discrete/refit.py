@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 import qframework as qf
-from qframework.stages import Stage, limited
+from qframework.stages import Stage, cut_off
 from qframework_auto._minimize.region import best, draw
 from qframework_solvers import (
     LinearModel,
@@ -54,7 +54,7 @@ class Refits:
             broken = np.count_nonzero((beyond > 0) & (within <= 0))
             self.switched = bool(rest[0] == moved[0] < math.inf or broken >= len(off))
         if self.smooth:
-            yield from limited(self.rough(start.x, math.inf), _FIRST_GRADIENTS * len(view.real))
+            yield from cut_off(self.rough(start.x, math.inf), _FIRST_GRADIENTS * len(view.real))
 
     def anneal(self, scale: int) -> Stage[None]:
         """Walk in the discrete variables, and refit the real ones after each move."""

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from qframework.stages import Stage, limited
+from qframework.stages import Stage, cut_off
 from qframework_auto._discrete.linear import Linearity
 from qframework_auto._discrete.refit import ROUGHLY
 from qframework_auto._minimize.ending import all_evaluated
@@ -115,7 +115,7 @@ class Searches:
         mean = np.where(self._numbers, draw(view, 1)[0], best(view).x)
         deviations = np.where(self._numbers, 0.2 * (high - low), 1e-9)
         size = min(CMAState.usual_size(count) * scale, 1000)
-        yield from limited(cmaes(view, mean, deviations, size), _EVOLUTION * count * scale**2)
+        yield from cut_off(cmaes(view, mean, deviations, size), _EVOLUTION * count * scale**2)
 
     def can_list_all(self) -> bool:
         """Whether the budget covers all points, or the walk suggests that few are feasible."""

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 import qframework as qf
-from qframework.stages import Stage, limited
+from qframework.stages import Stage, cut_off
 from qframework_auto._minimize.local import polish
 from qframework_auto._minimize.region import any_region, best, draw, region
 from qframework_solvers import Point, View, confirm_minimum, quasi_newton
@@ -129,7 +129,7 @@ class _Minima:
                 break
             is_brief = is_alone and (self.descents > 1 or not run.bounded)
             spent = run.nfev + 2 * run.dim if is_brief else 0
-            arrived = yield from limited(self.descend(), _ONE_MINIMUM * run.dim - spent)
+            arrived = yield from cut_off(self.descend(), _ONE_MINIMUM * run.dim - spent)
             if arrived is None and is_brief and not self._is_lower(run.best_f, first.f):
                 break
             if self.count > _FEW_MINIMA or (not arrived and (run.bounded or not is_alone)):
@@ -184,7 +184,7 @@ def descend_to_tol(view: View) -> Stage[str | None]:
         end = yield from quasi_newton(view.to_within(0).giving_up(slows), best(view))
         tol = 10 * tol_at(end.f)
         allowance = max(_FOR_THE_TEST * (run.nfev - before), _LEAST_FOR_THE_TEST)
-        yield from limited(confirm_minimum(view.to_within(tol), end), allowance)
+        yield from cut_off(confirm_minimum(view.to_within(tol), end), allowance)
         if view.is_confirmed(run.best_f):
             return "The values have converged to within tol."
         if end.f - run.best_f < _FAR_FROM_DONE * tol and view.has_gradient:

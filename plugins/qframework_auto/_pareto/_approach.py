@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import qframework as qf
-from qframework.stages import Stage, limited
+from qframework.stages import Stage, cut_off
 from qframework_auto._pareto._archive import Archive
 from qframework_auto._pareto._descents import Descents
 from qframework_auto._pareto._scalarisations import LEVEL, Goal, epsilon_constraint, tchebycheff
@@ -89,7 +89,7 @@ class Approach:
         if size >= 6:
             view = self._archive.view.scalarised(self._goal(self._steady_objectives()))
             search = cmaes(view.to_within(_TOL / 10), self._origin, 0.2 * run.width, size)
-            yield from limited(search, allowance)
+            yield from cut_off(search, allowance)
 
     def sweep_principal_axes(self) -> Stage[None]:
         """The ripples may run along the principal axes of the curvature."""

@@ -7,7 +7,7 @@ Each starts from the curvature that an earlier one learnt, as continuation metho
 import numpy as np
 
 import qframework as qf
-from qframework.stages import Stage, limited, side_by_side
+from qframework.stages import Stage, cut_off, side_by_side
 from qframework_auto._pareto._archive import Archive
 from qframework_auto._pareto._scalarisations import Goal, tchebycheff
 from qframework_solvers import Curvature, descend, quasi_newton, sqp
@@ -92,7 +92,7 @@ class Descents:
             curvature = Curvature(factor * np.exp(np.log(growth).mean() / 2))
         solver = sqp if self._run.constrained else quasi_newton
         descent = descend(view, point, curvature) if thorough else solver(view, point, curvature)
-        end = yield from limited(descent, allowance + 2 * self.step_cost)
+        end = yield from cut_off(descent, allowance + 2 * self.step_cost)
         # An end of the front often lies in a crease, whose curvature would mislead elsewhere.
         if end and curvature.factor is not None and not goal.is_end:
             self._learnt = curvature.factor, goal.scale

@@ -286,7 +286,7 @@ class Evolution(Progress):
 
 def cmaes(
     view: View,
-    mean: qf.Array,
+    mean: Point | qf.Array,
     deviations: qf.Array,
     size: int | None = None,
     interlude: Callable[[Progress], Stage[Point | None]] | None = None,
@@ -312,7 +312,7 @@ def cmaes(
     >>> run_stage(lambda view, at: cmaes(view, at.x, np.ones(1)), lambda x: abs(x[0]), [2]).f < 1e-6
     True
     """
-    evolution = Evolution(view, mean, deviations, size)
+    evolution = Evolution(view, mean.x if isinstance(mean, Point) else mean, deviations, size)
     while True:
         yield from evolution.advance(_CHECK_EVERY)
         if evolution.has_converged() or evolution.stagnates():

@@ -39,7 +39,7 @@ _FURTHER, _LONG_WAY = 30, 0.01
 _MOST_TRIES, _COARSER, _COARSEST, _COARSEST_SHARE = 3, 10, 1e8, 1e-10
 
 
-def confirm_minimum(view: View, at: Point, solver: Solver | None = None) -> Stage[Point]:
+def confirm_minimum(view: View, at: Point | qf.Array, solver: Solver | None = None) -> Stage[Point]:
     """Test whether a point is a minimum in the real variables, to within `view.accuracy`.
 
     If it is, and is the run's best, then the result says `converged`. A kink or a wall at the
@@ -48,7 +48,7 @@ def confirm_minimum(view: View, at: Point, solver: Solver | None = None) -> Stag
     Parameters
     ----------
     view : View
-    at : Point
+    at : Point or ndarray (D,)
     solver : callable, optional
         The descent: `sqp` if there are constraints, and otherwise `quasi_newton`.
 
@@ -62,6 +62,8 @@ def confirm_minimum(view: View, at: Point, solver: Solver | None = None) -> Stag
     >>> [run_stage(confirm_minimum, lambda x: x @ x + 1, [x]).converged for x in (0.0, 0.1)]
     [True, False]
     """
+    if not isinstance(at, Point):
+        at = yield from view.start(at)
     return (yield from reach_of_minimum(view, at, solver))[0]
 
 

@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 import qframework as qf
-from qframework.stages import Stage, limited
+from qframework.stages import Stage, cut_off
 from qframework_solvers._local.bfgs import Curvature
 from qframework_solvers._local.interpolation import WILD, Models
 from qframework_solvers._numerics.trust_region_step import Step, Subproblem
@@ -114,7 +114,7 @@ def trust_region(
         search = _Search(view, at, models, wall, local.held_columns())
         wall.add(X, beyond := search.form.beyond_a_wall(table))
         if not beyond[0]:
-            yield from limited(search.steps(accuracy * units), evaluations)
+            yield from cut_off(search.steps(accuracy * units), evaluations)
         if curvature is not None:
             curvature.factor = search.models.factor()
     return at if search is None else search.at

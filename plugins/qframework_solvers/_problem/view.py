@@ -187,7 +187,12 @@ class View(Scales):
         It is evaluated only if something is missing.
         """
         if not isinstance(point, Point):
-            return (yield from self.visit(point))
+            if np.shape(point) != (self.run.dim,):
+                raise ValueError(
+                    f"A stage starts from a Point or from {self.run.dim} numbers, not from "
+                    f"{point!r:.60}. Before any evaluation, use run.initial_points(1)[0]."
+                )
+            return (yield from self.visit(np.asarray(point, float)))
         if self.run.is_confined and not self.run.allows(point.x[None])[0]:
             return (yield from self.visit(point.x))
         X, raw = self._last
