@@ -76,7 +76,7 @@ def write_cec2022():
     names = qf.get_suite("cec2022").problems
     settings = {
         f"10-D, {budget:,}·D": medians(CEC2022_METHODS, names, f"{budget}D", count, dim=10)
-        for budget, count in ((100, 5), (1_000, 3), (10_000, 2))
+        for budget, count in ((100, 5), (1_000, 3), (5_000, 2))
     }
     tables = rank_tables(CEC2022_METHODS, settings)
     write_block(MINIMIZE_PAGE, "cec2022", f"{tables}\n\n{machine('scipy', 'minionpy')}.")
