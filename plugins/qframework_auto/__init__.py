@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import qframework as qf
-from qframework_auto import _minimize, _optima, _pareto
+from qframework_auto import _fit, _minimize, _optima, _pareto
 from qframework_auto._minimize import noisy
 from qframework_solvers import give_up_outside, keep_inside
 
@@ -48,6 +48,8 @@ class Auto(qf.Algorithm):
             return give_up_outside(run)
         if run.noisy:
             return noisy.search(run)
+        if _fit.applies_to(run):
+            return _fit.search(run)
         if run.job == "minimize":
             return _minimize.search(run)
         if run.job == "find_optima":

@@ -21,11 +21,13 @@ from qframework_solvers._global.axis_sweep import axis_sweep, principal_axes
 from qframework_solvers._global.bayes import Bayes, bayes
 from qframework_solvers._global.cmaes import CMAES, Evolution, Progress, cmaes
 from qframework_solvers._global.noisy.search import noisy_search, notice_noise
+from qframework_solvers._global.relocation import Relocation
 from qframework_solvers._global.screening import Screen
 from qframework_solvers._global.shade import SHADE, shade
 from qframework_solvers._local.bfgs import Curvature
 from qframework_solvers._local.bundle import bundle
 from qframework_solvers._local.descent import SQP, QuasiNewton, descend
+from qframework_solvers._local.gauss_newton import gauss_newton
 from qframework_solvers._local.minimum import confirm_minimum, reach_of_minimum
 from qframework_solvers._local.newton import NewtonBatch
 from qframework_solvers._local.quasi_newton import quasi_newton
@@ -74,6 +76,7 @@ __all__ = [
     "PolynomialMutation",
     "Progress",
     "QuasiNewton",
+    "Relocation",
     "Reversal",
     "Screen",
     "SimulatedBinaryCrossover",
@@ -93,6 +96,7 @@ __all__ = [
     "confirm_minimum",
     "descend",
     "earlier_curvature",
+    "gauss_newton",
     "give_up_outside",
     "has_slopes",
     "keep_inside",

@@ -271,7 +271,8 @@ class Run(ABC):
         """Set the answer so far: evaluated optima or front points, with the values received.
 
         The arrays are not copied, so this is cheap to call after every batch. The result leaves
-        out those that are infeasible, failed, repeated or dominated.
+        out those that are infeasible, failed, repeated or dominated. In a fit they are the best
+        point, followed by the other minima that the data cannot tell from it.
         """
 
     @abstractmethod
@@ -308,6 +309,12 @@ class Run(ABC):
             The value as the method received it, and by how much the best may differ from it.
         confirmed : bool, default True
             Whether a test has shown the point to be a minimum. This sets the result's `converged`.
+        """
+
+    def report_jacobian(self, x: Array, jacobian: Array) -> None:  # noqa: B027
+        """Hand over an accurate Jacobian (m, dim) of a fit's residuals at `x`.
+
+        If the run ends at that point, the fit's errors need no differences of their own.
         """
 
     @abstractmethod

@@ -20,6 +20,7 @@ from qframework._loop.bands import Bands
 from qframework._loop.barrier import Barrier
 from qframework._loop.convergence import Convergence
 from qframework._loop.estimate import Estimate
+from qframework._loop.jacobian import ReportedJacobian
 from qframework._loop.memory import FOR_A_SEARCH, FOR_TOLERANCES, Memory, keys
 from qframework._loop.plan import Plan
 from qframework._loop.ranking import INFEASIBLE, largest_violation, rank
@@ -63,6 +64,7 @@ class Record:
         #: In a noisy run, what stands in for that point in the answer.
         self.estimate: Estimate | None = None
         self.convergence: Convergence | None = None
+        self.jacobian: ReportedJacobian | None = None
         #: Sentences that the method adds to the message.
         self.remarks: list[str] = []
         #: The remark that says so, if the equalities' band was widened for the present search.

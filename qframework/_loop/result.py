@@ -150,6 +150,8 @@ def full_result(record: Record, stop: str, message: str | None, seconds: float) 
     )
     if record.njev:
         result.njev = record.njev
+    if plan.residuals and result.converged:
+        result.update(_reports_of_a_fit(record))
     object.__setattr__(result, "_evidence", gather(record, X, F))
     return result
 
@@ -167,6 +169,15 @@ def _show_nearest_miss(record: Record, result: Result) -> None:
         result.on_boundary = on_boundary(record.plan.space, X)
     if "X" in result and "outputs" in result:
         result.outputs = [None]
+
+
+def _reports_of_a_fit(record: Record) -> dict[str, Any]:
+    reports: dict[str, Any] = {}
+    if record.jacobian and record.jacobian.holds_at(record.best_x, record.best_rank):
+        reports["jac"] = record.jacobian.by_full_variables(record.plan.space)
+    if record.kept:
+        reports["X"], reports["F"] = _present(record, record.kept[0]), record.kept[1].copy()
+    return reports
 
 
 def summary(result: Result) -> str:

@@ -15,6 +15,7 @@ from qframework._interfaces.values import Evaluated, Values, details_of
 from qframework._loop.bands import read_bands
 from qframework._loop.convergence import Convergence
 from qframework._loop.estimate import Estimate
+from qframework._loop.jacobian import ReportedJacobian
 from qframework._loop.memory import keys
 from qframework._loop.ranking import as_minimised, violation
 from qframework._loop.record import Record
@@ -324,6 +325,11 @@ class LiveRun(Run):
         record, report = self._record, Convergence(float(value), float(accuracy), confirmed)
         if report.holds_at(record.best_rank) and (confirmed or not record.converged):
             record.convergence = report
+
+    def report_jacobian(self, x: Array, jacobian: Array) -> None:
+        record, report = self._record, ReportedJacobian(x.copy(), jacobian)
+        if report.holds_at(record.best_x, record.best_rank):
+            record.jacobian = report
 
     def remark(self, sentence: str) -> None:
         if sentence not in self._record.remarks:

@@ -51,7 +51,7 @@ class Opening:
         self._curvature: Curvature | None = None
         self._has_swept = self._has_descended = False
 
-    def first_sample(self) -> Stage[None]:
+    def first_sample(self, learns_curvature: bool = True) -> Stage[None]:
         view, run = self._view, self._run
         has_data = len(run.evaluated.X) > 0  # idle workers will soon add points of their own
         if run.x0 is not None:
@@ -59,7 +59,7 @@ class Opening:
         elif not self._after_bayes:
             F = yield from view.values(draw(view, min(run.dim + 2, 32)))
             self._relief = float(np.ptp(F)) if view.feasible(F.max()) else math.inf
-        if has_data:
+        if has_data and learns_curvature:
             self._curvature = earlier_curvature(view, best(view))
 
     def has_many_gradients(self) -> bool:

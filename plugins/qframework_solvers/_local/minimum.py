@@ -13,6 +13,7 @@ import numpy as np
 import qframework as qf
 from qframework.stages import Stage
 from qframework_solvers._local.bfgs import Curvature
+from qframework_solvers._local.fit_minimum import confirm_fit
 from qframework_solvers._local.quasi_newton import quasi_newton
 from qframework_solvers._local.sqp import sqp
 from qframework_solvers._numerics import EPS, MOST_DENSE
@@ -50,7 +51,8 @@ def confirm_minimum(view: View, at: Point | qf.Array, solver: Solver | None = No
     view : View
     at : Point or ndarray (D,)
     solver : callable, optional
-        The descent: `sqp` if there are constraints, and otherwise `quasi_newton`.
+        The descent: `sqp` if there are constraints, and otherwise `quasi_newton`. In a fit it is
+        `gauss_newton`, and the residuals make most such descents needless.
 
     Returns
     -------
@@ -91,6 +93,8 @@ def reach_of_minimum(
     >>> run_stage(reach_of_minimum, lambda x: (x[0] - x[1]) ** 2 + 1, [1.0, 1.0])[1]
     array([0., 0.])
     """
+    if view.has_residuals and solver is None and distance is None and len(view.real):
+        return (yield from confirm_fit(view, at))
     solver = solver or (sqp if view.run.constrained else quasi_newton)
     at, has_measured = (yield from view.start(at)), False
     assert at.row is not None

@@ -27,15 +27,16 @@ _LONGEST = 1.3
 
 
 def step_in_ball(
-    slopes: qf.Array, curvatures: qf.Array, radius: qf.Array | float
+    slopes: qf.Array, curvatures: qf.Array, radius: qf.Array | float, is_convex: bool = False
 ) -> tuple[qf.Array, qf.Array]:
     """A quadratic's lowest point within the radius, and the shift of the curvatures that gives it.
 
     All is along the Hessian's eigenvectors, by ascending curvature. Rows are separate problems.
+    If it `is_convex`, the curvatures are positive, in any order, and exact however small they are.
     """
     radii = np.asarray(radius)[..., None]
     lowest, pulls = curvatures[..., :1], np.abs(slopes) / radii
-    rounding = 1e-14 * np.abs(curvatures[..., -1:]) + 1e-9 * pulls + 1e-300
+    rounding = 0 if is_convex else 1e-14 * np.abs(curvatures[..., -1:]) + 1e-9 * pulls + 1e-300
     # The shift must make the model convex, and keep the step along each axis within the radius.
     convex = np.maximum(-lowest, 0) * (1 + 1e-9) + rounding
     shift = np.maximum(convex, pulls - curvatures).max(axis=-1, keepdims=True)

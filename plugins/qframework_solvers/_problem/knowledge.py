@@ -40,6 +40,12 @@ class Knowledge:
         self.floor, self._floor_level = 0.0, math.inf
         #: Whether the objective has been seen not to change at all over a short step.
         self.has_plateaus = False
+        #: In a fit, the deviation of one residual's errors, and the differences that they call for.
+        self.residual_noise, self.least_steps = 0.0, np.zeros(run.dim)
+        #: Below this size a variable of a fit may be on its way to zero.
+        self.zero = 1e-8 * np.minimum(self.units, 1)
+        #: Whether a fit's differences have been fitted to each variable yet.
+        self.has_measured_steps = False
         self.failures = Failures()
         #: The value of the lowest minimum that was confirmed, and its accuracy.
         self.minimum = math.inf, 0.0

@@ -76,7 +76,9 @@ def check_for_noise(view: View, at: Point, line: qf.Array, spacing: float) -> St
         view.known.least_spacing = min(_CLEARANCE * share * spacing, _WIDEST_SPACING)
 
 
-def measure_noise(view: View, at: Point, points: int = 7) -> Stage[float]:
+def measure_noise(
+    view: View, at: Point, points: int = 7, spacing: float | None = None
+) -> Stage[float]:
     """Measure the errors of each objective and constraint near a point, for all later stages.
 
     Parameters
@@ -88,6 +90,8 @@ def measure_noise(view: View, at: Point, points: int = 7) -> Stage[float]:
     points : int
         Evaluations for each spacing tried, at least 5. One spacing serves unless the values
         are coarsely rounded.
+    spacing : float, optional
+        The only one to try, in units.
 
     Returns
     -------
@@ -101,7 +105,8 @@ def measure_noise(view: View, at: Point, points: int = 7) -> Stage[float]:
     True
     """
     noise = level = waiting = row = None
-    for spacing in _SPACINGS if len(view.real) else ():
+    spacings = _SPACINGS if spacing is None else (spacing,)
+    for spacing in spacings if len(view.real) else ():
         table, _ = yield from along_a_line(view, at, spacing, points)
         F = np.column_stack([part for part in view.run.raw[:3] if part is not None])
         if not np.isfinite(F).all():

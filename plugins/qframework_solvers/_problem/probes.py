@@ -71,7 +71,7 @@ def _by_values(view: View, at: Point, accuracy: Callable[[], float]) -> Stage[Pr
             closer = yield from along_axes(view, at, axes[doubted], h[doubted] / _FACTOR)
             doubt = np.abs(closer.slopes[:, 0] - slopes[doubted])
             if (np.abs(slopes - given[axes])[doubted] > _FACTOR * doubt).any():
-                _drop_gradient(view)
+                drop_gradient(view)
     for _ in range(_ROUNDS):
         changes = np.abs(slopes) * h + curvatures * h * h / 2
         short = (changes > 0) & (changes < rise) & (h < view.run.width[axes] / 4)
@@ -119,7 +119,7 @@ def _measure_closely(view: View, at: Point) -> Stage[Derivatives]:
 def _by_gradients(view: View, at: Point, accuracy: Callable[[], float]) -> Stage[Probes | None]:
     axes, given = view.real, view.gradient(at.x)
     if given is None:
-        _drop_gradient(view)
+        drop_gradient(view)
         return None
     h = SPACING * view.units(at.x)[axes]
     there, bends = yield from _change_in_gradient(view, at, given, h)
@@ -141,7 +141,7 @@ def _by_gradients(view: View, at: Point, accuracy: Callable[[], float]) -> Stage
     if misfit > view.accuracy(at.f):
         yield from measure_noise(view, at)
     if misfit > view.accuracy(at.f):
-        _drop_gradient(view)
+        drop_gradient(view)
     view.set_floor(at, given[axes], bends / h)
     return Probes(h * np.sqrt(_RISE * accuracy() / change), None)
 
@@ -164,7 +164,7 @@ def _spread(values: qf.Array) -> float:
     return float(np.exp(np.abs(logs - np.median(logs)).max())) if len(logs) else 1.0
 
 
-def _drop_gradient(view: View) -> None:
+def drop_gradient(view: View) -> None:
     view.known.gradient = False
     view.run.remark(_WRONG_GRADIENT)
     warnings.warn(_WRONG_GRADIENT, UserWarning, stacklevel=1)

@@ -121,6 +121,12 @@ class View(Scales):
     def has_gradient(self) -> bool:
         return self.known.gradient and self._scalarise is None
 
+    @property
+    def has_residuals(self) -> bool:
+        """Whether the view's value is half a sum of squares, with nothing but bounds to keep to."""
+        run = self.run
+        return run.has_residuals and not (run.constrained or run.noisy or self._scalarise)
+
     def feasible(self, f: float) -> bool:
         return f < self._worst
 
@@ -157,6 +163,18 @@ class View(Scales):
         if F.ndim == 1 and len(F) and F.item(F.argmax()) == math.inf and not self.run.integer.all():
             yield from self._substitute(X, F)
         return F
+
+    def residuals(self, X: qf.Array) -> Stage[tuple[qf.Array, qf.Array]]:
+        """`probe` in a fit: the values (n,), and the residuals (n, m), which are NaN if it failed.
+
+        The rows of `X` become the points as they were evaluated.
+        """
+        X[:] = self.run.snap(X)
+        F = yield from self.values(X)
+        R = self.run.residuals(X)
+        if not np.isfinite(F).all():
+            yield from self._substitute(X, F, R)
+        return F, R
 
     def objectives(self, F: qf.Array) -> qf.Array:
         """What the view minimises, feasible or not, for the objectives `F` of `run.raw`."""
@@ -271,8 +289,8 @@ class View(Scales):
         lowest, accuracy = self.known.minimum
         return abs(f - lowest) <= accuracy
 
-    def _substitute(self, X: qf.Array, F: qf.Array) -> Stage[None]:
-        """Mend the failed rows of `X`, of their values `F` and of `run.raw`."""
+    def _substitute(self, X: qf.Array, F: qf.Array, R: qf.Array | None = None) -> Stage[None]:
+        """Mend the failed rows of `X`, of their values `F` and residuals `R`, and of `run.raw`."""
         run, failures, axes = self.run, self.known.failures, ~self.run.integer
         raw = copy.deepcopy(run.raw)
         for _ in range(_MOST_SUBSTITUTES):
@@ -287,6 +305,8 @@ class View(Scales):
             worked = values < math.inf
             failures.note(nudge, len(rows), int(worked.sum()))
             X[rows[worked]], F[rows] = near[worked], values
+            if R is not None and R.size:
+                R[rows] = run.residuals(near)
             for mended, new in zip(raw, run.raw, strict=True):
                 if mended is not None and new is not None:
                     mended[rows] = new
