@@ -9,12 +9,12 @@ import math
 import warnings
 
 import numpy as np
-from common import machine, markdown_table, write_block
-from fit_families import HELD_OUT, TUNED
-from more_wild import cases
 from scipy.optimize import least_squares
 
 import qframework as qf
+from common import machine, markdown_table, write_block
+from fit_families import HELD_OUT, TUNED
+from more_wild import cases
 
 PAGE = "methods/fits.md"
 # Budgets, in gradients of D + 1 evaluations.

@@ -47,7 +47,7 @@ class Relocation:
     >>> t = np.linspace(0, 3, 30)
     >>> def misfit(x):
     ...     return np.sin(x[0] * t) - np.sin(7 * t)
-    >>> fit = qf.least_squares(misfit, [1.0], bounds=(0, 9), method=Hopping(), max_evals=300, seed=1)
+    >>> fit = qf.least_squares(misfit, [1], bounds=(0, 9), method=Hopping(), max_evals=200, seed=1)
     >>> fit.x.round(6)
     array([7.])
     """

@@ -201,7 +201,7 @@ class Descent:
         step = fit.step(self._radius, (view.lower - at.x) / units, (view.upper - at.x) / units)
         p, linear_gain = step.p, linear.gain(step.p)
         x = at.x + units * _accelerated(step, slopes @ model.bend(p))
-        curved_gain = linear_gain - p @ hessian @ p / 2
+        curved_gain = linear_gain - float(p @ hessian @ p) / 2
         return _Proposal(x, math.sqrt(p @ p), linear_gain, curved_gain, fit.gain(p))
 
     def _try(self, proposal: _Proposal) -> Stage[bool]:

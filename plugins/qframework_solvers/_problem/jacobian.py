@@ -83,7 +83,7 @@ class Jacobian:
     @functools.cached_property
     def cost_error(self) -> float:
         """What those errors do to the cost."""
-        return _norm(self.errors * self.at.r) + float(self.errors @ self.errors)
+        return float(_norm(self.errors * self.at.r) + self.errors @ self.errors)
 
     @functools.cached_property
     def null(self) -> qf.Array:
@@ -225,18 +225,18 @@ class _Probes:
         """Over steps that change all of the residuals. Shorter ones miss most rounded values."""
         view, at = self._view, self._at
         size = view.known.residual_noise * math.sqrt(len(at.r))
-        signal = _norm(self.first / self.h * view.units(at.x)) + 1e-300
+        signal = float(_norm(self.first / self.h * view.units(at.x))) + 1e-300
         spacing = min(_ABOVE_NOISE * size / signal, _WIDEST_SPACING)
         if noise := (yield from measure_noise(view, at.point(), 10, spacing)):
             view.known.residual_noise = self._per_residual(noise)
 
     def _per_residual(self, noise: float) -> float:
         """The deviation of each residual that gives the cost so much noise."""
-        return noise / (_norm(self._at.r) + math.sqrt(noise) + 1e-300)
+        return noise / (math.sqrt(2 * self._at.f) + math.sqrt(noise) + 1e-300)
 
     def _judge_errors(self) -> None:
         straight = np.where((self.second < self.first)[:, None], self.slopes, 0)
-        self.error = _norm(_errors(self._view, self._at, straight))
+        self.error = float(_norm(_errors(self._view, self._at, straight)))
 
     def _lengthen(self) -> Stage[None]:
         view, longest = self._view, self._view.run.width / 4
