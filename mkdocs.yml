@@ -29,6 +29,7 @@ nav:
       - limits.md
   - Methods:
       - methods/auto-minimize.md
+      - methods/auto-fits.md
       - methods/auto-optima.md
       - methods/auto-pareto.md
       - methods/bayes.md

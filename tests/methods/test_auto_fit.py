@@ -220,9 +220,11 @@ def test_the_search_leaves_a_saddle(name):
     assert fit(*NO_MINIMA[name]).cost < 1e-20
 
 
-def test_a_valley_to_infinity_is_not_converged():
-    found = fit(lambda p: p[0] * T / (p[1] ** 2 + T) - T - 0.1 * T**2, [1, 1])
-    assert not found.converged
+@pytest.mark.parametrize(
+    "model", [lambda p: p[0] * T / (p[1] ** 2 + T), lambda p: p[0] * (1 - np.exp(-abs(p[1]) * T))]
+)
+def test_a_valley_to_infinity_is_not_converged(model):
+    assert not fit(lambda p: model(p) - T - 0.1 * T**2, [1, 1], max_nfev=600).converged
 
 
 def test_a_kinked_fit_is_finished_without_slopes():

@@ -33,6 +33,8 @@ _MOST_MEASURED = 16
 _REACH, _FARTHEST = 100, 0.02
 # Fresh descents start so many times the probes' reach away, but within the second number of units.
 _AWAY, _FARTHEST_START = 100, 0.1
+# A valley is not taken for level once it has led to so many times the size of the start.
+_FAR_OUT = 1e3
 # Errors in an ill-conditioned Jacobian may blur the minimum by this share of the value at most.
 _MOST_BLUR = 1e-8
 # A point within this share of its minimum's value is moved there, and the test goes on.
@@ -102,6 +104,8 @@ class _Test:
         is_null = singular <= 100 * EPS * np.abs(self._slopes).max() * math.sqrt(len(self._at.r))
         self._allow_for_blur(basis[~is_null], singular[~is_null])
         doubtful = list(basis[is_null])
+        if self._has_run_away(basis[is_null]):
+            return False
         if is_null.all() or not (
             yield from self._bends_slightly(basis[~is_null], singular[~is_null])
         ):
@@ -122,6 +126,15 @@ class _Test:
         slope, error = self._fit.z @ self._fit.R, self.jacobian.cost_error * _REACH
         is_held = (self._lower > -1e-9) & (slope > error) | (self._upper < 1e-9) & (slope < -error)
         return ~is_held & np.isin(np.arange(len(slope)), self._view.real)
+
+    def _has_run_away(self, null: qf.Array) -> bool:
+        """Far out along a valley that falls towards infinity, the errors hide its slope."""
+        run, x = self._view.run, self._at.x
+        if run.x0 is None:
+            return False
+        is_far = np.abs(x) > _FAR_OUT * np.where(run.x0 == 0, 1, np.abs(run.x0))
+        is_open = np.isinf(np.where(x > 0, run.upper, run.lower))
+        return bool((is_far & is_open & (np.linalg.norm(null, axis=0) > 0.01)).any())
 
     def _allow_for_blur(self, basis: qf.Array, singular: qf.Array) -> None:
         """Errors in the Jacobian promise false gains, above all along its softest directions."""

@@ -16,7 +16,7 @@ from qframework.stages import Stage
 from qframework_solvers._numerics import EPS, Mask
 from qframework_solvers._numerics.least_squares_step import null_directions
 from qframework_solvers._problem.differences import parabolas
-from qframework_solvers._problem.precision import measure_noise
+from qframework_solvers._problem.precision import measure_noise, noise_in_residuals
 from qframework_solvers._problem.probes import drop_gradient
 from qframework_solvers._problem.view import Point, View
 
@@ -29,6 +29,8 @@ _LEAST_SIZE = 0.03
 _BENT, _CLEAR_BEND = 1e-3, 1e3
 # A step is too short if the first and the second difference are under so many times the errors.
 _FAINT, _HIDDEN_BEND = 1e9, 20
+# Under noise, a first difference of so many times the errors is enough.
+_CLEAR_OF_NOISE = 1e4
 # Each round changes a step so many times at most.
 _FACTOR, _ROUNDS = 1e3, 5
 # A unit is cut if it is so many times the step that changes the residuals by their own size.
@@ -214,7 +216,9 @@ class _Probes:
 
     def find_noise(self) -> Stage[bool]:
         """Whether the residuals prove to have far greater errors than were assumed."""
-        deviation = self._per_residual((yield from measure_noise(self._view, self._at.point())))
+        noise = yield from measure_noise(self._view, self._at.point())
+        # The deviation of each residual that would give the cost so much noise.
+        deviation = noise / (math.sqrt(2 * self._at.f) + math.sqrt(noise) + 1e-300)
         if not deviation * math.sqrt(len(self._at.r)) > 3 * self.error:
             return False
         self._view.known.residual_noise = deviation
@@ -227,12 +231,8 @@ class _Probes:
         size = view.known.residual_noise * math.sqrt(len(at.r))
         signal = float(_norm(self.first / self.h * view.units(at.x))) + 1e-300
         spacing = min(_ABOVE_NOISE * size / signal, _WIDEST_SPACING)
-        if noise := (yield from measure_noise(view, at.point(), 10, spacing)):
-            view.known.residual_noise = self._per_residual(noise)
-
-    def _per_residual(self, noise: float) -> float:
-        """The deviation of each residual that gives the cost so much noise."""
-        return noise / (math.sqrt(2 * self._at.f) + math.sqrt(noise) + 1e-300)
+        if (noise := (yield from noise_in_residuals(view, at.point(), spacing))) > 0:
+            view.known.residual_noise = noise
 
     def _judge_errors(self) -> None:
         straight = np.where((self.second < self.first)[:, None], self.slopes, 0)
@@ -247,9 +247,8 @@ class _Probes:
             if not is_open.any():
                 return
             if view.known.residual_noise:
-                # A longer step than the size itself could only gain on a linear variable.
-                is_open &= self.first < 1e4 * self.error
-                growth = np.full(len(self.h), 7.0)
+                is_open &= self.first < _CLEAR_OF_NOISE * self.error
+                growth = np.sqrt(3 * _HIDDEN_BEND * self.error / (self.second + self.error))
             else:
                 growth = np.minimum(10 * _FAINT * self.error / (self.first + 1e-300), _FACTOR)
             axes = np.flatnonzero(is_open)
@@ -286,12 +285,12 @@ def _rises(view: View, at: Fit, axes: qf.Indices, h: qf.Array) -> Stage[tuple[qf
     """How the residuals change over one step along each of the axes, and the steps as taken."""
     X, rows = np.tile(at.x, (len(axes), 1)), np.arange(len(axes))
     X[rows, axes] += h
+    asked = view.run.clip(X).copy()
     _, R = yield from view.residuals(X)
     R -= at.r
-    taken = view.between(at.x, X)
-    # A stand-in for a failed point may lie off the axis.
-    R[np.abs(taken / view.units(at.x)).argmax(axis=1) != axes] = np.nan
-    return R, taken[rows, axes]
+    # A stand-in for a failed point serves only if it differs in the last digits.
+    R[(np.abs(view.between(asked, X)) > 30 * view.resolution(asked)).any(axis=1)] = np.nan
+    return R, view.between(at.x, X)[rows, axes]
 
 
 def _steps(view: View, x: qf.Array, share: float) -> qf.Array:

@@ -48,8 +48,8 @@ def along_a_line(view: View, at: Point, spacing: float, n: int) -> Stage[tuple[q
     >>> run_stage(lambda view, at: along_a_line(view, at, 1e-3, 4), np.sum, [1, 2])[0].shape
     (4, 1)
     """
-    x, run, view = at.x, view.run, around(view, at, n * spacing)
-    step = spacing * view.inward(x) * run.rng.uniform(0.2, 1, len(x)) * ~run.integer
+    x, view = at.x, around(view, at, n * spacing)
+    step = _direction(view, x, spacing)
     table = yield from view.table(x + np.arange(1, n + 1)[:, None] * (step * view.units(x)))
     return table, math.sqrt(step @ step)
 
@@ -76,9 +76,7 @@ def check_for_noise(view: View, at: Point, line: qf.Array, spacing: float) -> St
         view.known.least_spacing = min(_CLEARANCE * share * spacing, _WIDEST_SPACING)
 
 
-def measure_noise(
-    view: View, at: Point, points: int = 7, spacing: float | None = None
-) -> Stage[float]:
+def measure_noise(view: View, at: Point, points: int = 7) -> Stage[float]:
     """Measure the errors of each objective and constraint near a point, for all later stages.
 
     Parameters
@@ -90,8 +88,6 @@ def measure_noise(
     points : int
         Evaluations for each spacing tried, at least 5. One spacing serves unless the values
         are coarsely rounded.
-    spacing : float, optional
-        The only one to try, in units.
 
     Returns
     -------
@@ -105,8 +101,7 @@ def measure_noise(
     True
     """
     noise = level = waiting = row = None
-    spacings = _SPACINGS if spacing is None else (spacing,)
-    for spacing in spacings if len(view.real) else ():
+    for spacing in _SPACINGS if len(view.real) else ():
         table, _ = yield from along_a_line(view, at, spacing, points)
         F = np.column_stack([part for part in view.run.raw[:3] if part is not None])
         if not np.isfinite(F).all():
@@ -120,8 +115,7 @@ def measure_noise(
         resolved = waiting & (np.count_nonzero(steps, axis=0) >= _CHANGES)
         largest, second = np.sort(steps, axis=0)[:-3:-1]
         resolved &= largest < _JUMP * second  # one step across a jump is no noise
-        high = np.abs(np.diff(F, _ORDER, axis=0))  # Eq. 2.5
-        deviation = np.hypot.reduce(high) / math.sqrt(len(high) * math.comb(2 * _ORDER, _ORDER))
+        deviation = _deviations(F)
         if spacing > _SPACINGS[0]:  # the values form stairs, which equal steps can hit evenly
             resolved &= deviation > 1e-6 * steps.max(axis=0)
         noise[resolved], waiting = deviation[resolved], waiting & ~resolved
@@ -131,6 +125,24 @@ def measure_noise(
         return 0.0
     view.known.noise, view.known.noise_level, view.known.noise_checked = noise, level, True
     return float(view.noise(row)[0])
+
+
+def noise_in_residuals(view: View, at: Point, spacing: float) -> Stage[float]:
+    """The deviation of the errors in one of a fit's residuals. NaN if a point fails."""
+    step = _direction(view, at.x, spacing) * view.units(at.x)
+    _, R = yield from view.residuals(at.x + np.outer(np.arange(1, _ORDER + 4), step))
+    return math.sqrt(np.mean(_deviations(R) ** 2))
+
+
+def _direction(view: View, x: qf.Array, spacing: float) -> qf.Array:
+    """A random step away from the bounds, in units."""
+    return spacing * view.inward(x) * view.run.rng.uniform(0.2, 1, len(x)) * ~view.run.integer
+
+
+def _deviations(F: qf.Array) -> qf.Array:
+    """Of the errors in each column of values at equal steps (Eq. 2.5)."""
+    high = np.abs(np.diff(F, _ORDER, axis=0))
+    return np.hypot.reduce(high) / math.sqrt(len(high) * math.comb(2 * _ORDER, _ORDER))
 
 
 def noise_from_repeats(gaps: qf.Array, spreads: qf.Array) -> qf.Array:
