@@ -16,7 +16,7 @@ from common import machine, markdown_table, write_block
 from fit_families import HELD_OUT, TUNED
 from more_wild import cases
 
-PAGE = "methods/fits.md"
+PAGE = "methods/auto-fits.md"
 # Budgets, in gradients of D + 1 evaluations.
 BUDGETS, FOR_MANY_MINIMA = (5, 10, 25, 50), 1000
 # A problem is solved once all but this share of the best solver's gain is made.

@@ -50,7 +50,7 @@ class FitProgress:
         if self._follow_the_best():
             return True
         self._restarts += 1
-        if is_fresh and self.is_lower(self._run.best_f, end.f):
+        if is_fresh and (end.f == math.inf or self.is_lower(self._run.best_f, end.f)):
             self._misses += 1
         elif is_fresh:
             self._hits += 1
@@ -119,5 +119,5 @@ class FitProgress:
         # Neighbours in noise have a correlation of 1 / √m or so. Every other one is compared too,
         # since residuals may come in pairs, such as real and imaginary parts.
         correlation = max(abs(r[lag:] @ r[:-lag]) for lag in (1, 2))
-        self._looks_like_noise = bool(correlation <= 2.5 / math.sqrt(self.count) * (r @ r))
+        self._looks_like_noise = bool(correlation <= 3 / math.sqrt(self.count) * (r @ r))
         return True

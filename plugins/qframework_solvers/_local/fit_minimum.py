@@ -72,7 +72,7 @@ class _Test:
         at, units = jacobian.at, view.units(jacobian.at.x)
         self.lowest = at
         # In a fit tol is relative, as scipy's ftol is.
-        self.accuracy = max(1e4 * EPS, view.tol) * at.f + 10 * jacobian.cost_error
+        self.accuracy = max(1e4 * EPS, view.tol) * at.f + 5 * jacobian.cost_error
         #: The test works in these units, over which the residuals are close to parabolas.
         self._reach = np.minimum(_REACH * jacobian.h, np.maximum(_FARTHEST * units, jacobian.h))
         self._reach = np.minimum(self._reach, view.run.width / 8)
@@ -95,30 +95,29 @@ class _Test:
             self.accuracy = max(self.accuracy, self._at.f)
             yield from self._try_step(fit)
             return True
-        free = self._free()
-        if not free.any():
+        if not (free := self._free()).any():
             return (yield from self._try_step(fit))
         _, singular, axes = np.linalg.svd(fit.R[:, free], full_matrices=False)
         basis = np.zeros((len(singular), len(free)))
         basis[:, free] = axes
-        is_null = singular <= 100 * EPS * np.abs(self._slopes).max() * math.sqrt(len(self._at.r))
-        self._allow_for_blur(basis[~is_null], singular[~is_null])
-        doubtful = list(basis[is_null])
-        if self._has_run_away(basis[is_null]):
+        rank = np.count_nonzero(singular > 100 * EPS * np.linalg.norm(self._slopes))
+        if self._has_run_away(basis[rank:]):
             return False
-        if is_null.all() or not (
-            yield from self._bends_slightly(basis[~is_null], singular[~is_null])
-        ):
-            soft = basis[-_MOST_MEASURED:]
-            bends = yield from self._bends(soft)
-            if not (np.isfinite(bends).all() and (bends.any() or singular.any())):
-                return False  # a wall, or a plateau
-            curvatures, directions = np.linalg.eigh(np.diag(singular[-len(soft) :] ** 2) + bends)
-            if curvatures[0] < 0:
-                doubtful = [directions[:, 0] @ soft]
-            elif len(soft) < len(basis):
-                doubtful = list(basis)
-            fit = fit.with_hessian(soft.T @ bends @ soft)
+        self._allow_for_blur(basis[:rank], singular[:rank])
+        if rank and (yield from self._bends_slightly(basis[:rank], singular[:rank])):
+            return (yield from self._is_lowest(fit, doubtful=basis[rank:]))
+        soft = basis[-_MOST_MEASURED:]
+        bends = yield from self._bends(soft)
+        if not (np.isfinite(bends).all() and (rank or bends.any())):  # a wall, or a plateau
+            return False
+        curvatures, directions = np.linalg.eigh(np.diag(singular[-len(soft) :] ** 2) + bends)
+        if curvatures[0] < 0:
+            doubtful = directions.T[:1] @ soft
+        else:
+            doubtful = basis if len(soft) < len(basis) else basis[rank:]
+        return (yield from self._is_lowest(fit.with_hessian(soft.T @ bends @ soft), doubtful))
+
+    def _is_lowest(self, fit: LinearFit, doubtful: qf.Array) -> Stage[bool]:
         return (yield from self._try_step(fit)) and (yield from self._stays_level(doubtful))
 
     def _free(self) -> Mask:
@@ -192,12 +191,12 @@ class _Test:
             self._note((yield from visit_fit(view, at.x + p * self._reach)))
         return max(fit.gain(p), at.f - self.lowest.f) <= self.accuracy
 
-    def _stays_level(self, directions: list[qf.Array]) -> Stage[bool]:
+    def _stays_level(self, directions: qf.Array) -> Stage[bool]:
         """Whether descents from both ways along a mixture of the directions end no lower."""
-        if not directions:
+        if not len(directions):
             return True
         view, at = self._view, self._at
-        step = view.run.rng.standard_normal(len(directions)) @ np.array(directions) * self._reach
+        step = view.run.rng.standard_normal(len(directions)) @ directions * self._reach
         step *= min(_AWAY, _FARTHEST_START / np.abs(step / view.units(at.x)).max())
         for x in (at.x + step, at.x - step):
             start = yield from visit_fit(view, x)
