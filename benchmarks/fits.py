@@ -136,7 +136,7 @@ def many_minima_table(runs):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=15, help="instances of each family")
+    parser.add_argument("--runs", type=int, default=10, help="instances of each family")
     parser.add_argument("--write", action="store_true", help=f"fill the tables of docs/{PAGE}")
     options = parser.parse_args()
     blocks = {
