@@ -227,6 +227,17 @@ def test_a_valley_to_infinity_is_not_converged(model):
     assert not fit(lambda p: model(p) - T - 0.1 * T**2, [1, 1], max_nfev=600).converged
 
 
+def test_merged_terms_are_not_the_end_of_a_local_search():
+    def three_decays(p):
+        return np.exp(-2.5 * T[:, None] * p[3:]) @ p[:3]
+
+    truth = np.array([0.5, 1, 1.5, 0.2, 0.8, 2.5])
+    data = three_decays(truth)
+    merged = by_scipy(lambda p: three_decays(np.r_[p[:2], 0, p[2:], 1]) - data, [1, 2, 0.3, 2]).x
+    start = [merged[0], merged[1] + 3, -3, merged[2], merged[3], merged[3]]
+    assert fit(lambda p: three_decays(p) - data, start).cost < 1e-20
+
+
 def test_a_kinked_fit_is_finished_without_slopes():
     found = fit(*NO_MINIMA["a kinked valley"])
     assert not found.converged

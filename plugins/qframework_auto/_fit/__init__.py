@@ -18,11 +18,11 @@ def search(run: qf.Run) -> qf.Search:
     view = View(run)
     opening, progress = Opening(view, after_bayes=False), FitProgress(view)
     rivals = Rivals(view, progress)
-    stages = FitStages(view, progress, rivals)
+    stages = FitStages(view, opening, progress, rivals)
     yield from opening.first_sample(learns_curvature=False)
     table: list[Lead | Turns] = [
         # Down to the nearest minimum.
-        Lead("working-point", opening.sample_until_one_works, opening.is_walled_out),
+        Lead("working-point", stages.find_a_working_point, opening.is_walled_out),
         Lead("gauss-newton", stages.descend),
         # The last digits, once the best fit has stood for a while.
         Lead("confirm", stages.confirm, progress.should_confirm, repeats=True),

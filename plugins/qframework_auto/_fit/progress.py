@@ -9,8 +9,10 @@ from qframework_solvers import Point, View
 _BEFORE_THE_TEST, _BEFORE_EVOLVING = 3, 20
 # Nothing is put off once the budget is down to so many gradients, of D + 1 evaluations each.
 _RESERVE = 40
-# A local search whose end is not confirmed tries so many other starts.
+# A local search tries so many other starts if its end is not confirmed, or is degenerate.
 _LOCAL_RESTARTS = 8
+# It starts nothing new after so many gradients.
+_LONGEST_LOCAL = 500
 # Without a budget, so many fresh starts must reach the best fit, and so many more for each miss.
 _AGREEING, _PER_MISS = 6, 2
 # Or else it must stand for so many gradients: if its residuals look like noise, and if they do not.
@@ -32,6 +34,8 @@ class FitProgress:
         self._restarts = self._hits = self._misses = 0
         #: The best value when it last failed the test, and when it last had a search by CMA-ES.
         self.failed_at = self.evolved_at = math.inf
+        #: Whether the confirmed fit lies in a level valley, as where two of its terms have merged.
+        self.is_degenerate = False
         #: The number of residuals, and whether those of the best fit look like noise.
         self.count, self._looks_like_noise = 1, False
 
@@ -59,6 +63,9 @@ class FitProgress:
     def is_confirmed(self) -> bool:
         return self._view.is_confirmed(self._run.best_f)
 
+    def is_overdue(self) -> bool:
+        return self.is_local and self._run.nfev > _LONGEST_LOCAL * (self._run.dim + 1)
+
     def has_stood(self, restarts: int) -> bool:
         """Whether the best fit has outlasted so many restarts, or there is no time to wait."""
         run = self._run
@@ -73,10 +80,11 @@ class FitProgress:
     def should_evolve(self) -> bool:
         if self.is_confirmed() or not self.is_lower(self._run.best_f, self.evolved_at):
             return False
-        return self.has_stood(_BEFORE_EVOLVING)
+        return self.has_stood(_BEFORE_EVOLVING) and not self.is_overdue()
 
     def may_restart(self) -> bool:
-        return not self.is_local or self.failed_at < math.inf or self._run.best_f == math.inf
+        is_doubted = self.failed_at < math.inf or self.is_degenerate
+        return not self.is_local or is_doubted or self._run.best_f == math.inf
 
     def may_relocate(self) -> bool:
         return self.may_restart() and self._run.best_f < math.inf
@@ -86,7 +94,11 @@ class FitProgress:
         run = self._run
         self._follow_the_best()
         if self.is_local:
-            return self.is_confirmed() or self._restarts >= _LOCAL_RESTARTS
+            # Nothing beats residuals of zero, and with tol the caller asks for an early end.
+            is_zero = run.best_f <= self._view.known.minimum[1]
+            is_enough = not self.is_degenerate or is_zero or run.tol is not None
+            has_tried = self._restarts >= _LOCAL_RESTARTS or self.is_overdue()
+            return has_tried or (self.is_confirmed() and is_enough)
         if run.has_limit:
             return False
         if self._hits >= _AGREEING + _PER_MISS * self._misses:

@@ -9,9 +9,12 @@ import qframework as qf
 from qframework.stages import Stage, limited, side_by_side
 from qframework_auto._fit.progress import FitProgress
 from qframework_auto._fit.rivals import Rivals
+from qframework_auto._minimize.opening import Opening
 from qframework_auto._minimize.region import any_region, best, draw
-from qframework_solvers import Point, Relocation, View, cmaes, confirm_minimum, gauss_newton
+from qframework_solvers import Point, Relocation, View, cmaes, gauss_newton, reach_of_minimum
 
+# A local search draws so many points for each variable in which to look for one that works.
+_BRIEF = 8
 # A test that finds a lower point is repeated there, so many times at most.
 _MOST_TESTS = 8
 # Where slopes fail, CMA-ES starts with this share of a unit, and has so many evaluations for each
@@ -25,9 +28,14 @@ _DECADES = 1, 4
 
 
 class FitStages:
-    def __init__(self, view: View, progress: FitProgress, rivals: Rivals) -> None:
+    def __init__(self, view: View, opening: Opening, progress: FitProgress, rivals: Rivals) -> None:
         self._view, self._run, self._progress, self._rivals = view, view.run, progress, rivals
-        self._relocation = Relocation(view)
+        self._opening, self._relocation = opening, Relocation(view)
+
+    def find_a_working_point(self) -> Stage[None]:
+        """A local search is brief, since NaN everywhere most often means NaN in the data."""
+        sample = self._opening.sample_until_one_works()
+        yield from limited(sample, _BRIEF * self._run.dim if self._progress.is_local else math.inf)
 
     def descend(self) -> Stage[None]:
         view, progress = self._view, self._progress
@@ -39,12 +47,13 @@ class FitStages:
         view, point = self._view, best(self._view)
         for _ in range(_MOST_TESTS):
             tested = point
-            point = yield from confirm_minimum(view, tested)
+            point, reach = yield from reach_of_minimum(view, tested)
             if point.converged:
                 self._progress.failed_at = math.inf
+                self._progress.is_degenerate = not reach.any()
                 self._rivals.report()
                 return
-            if not view.to_within(0).gains(tested.f, point.f):
+            if self._progress.is_overdue() or not view.to_within(0).gains(tested.f, point.f):
                 break
         self._progress.failed_at = self._run.best_f
 

@@ -35,6 +35,8 @@ _REACH, _FARTHEST = 100, 0.02
 _AWAY, _FARTHEST_START = 100, 0.1
 # A valley is not taken for level once it has led to so many times the size of the start.
 _FAR_OUT = 1e3
+# At an isolated minimum, the Jacobian's columns at unit length have no lower singular value.
+_LEAST_SINGULAR = 1e-6
 # Errors in an ill-conditioned Jacobian may blur the minimum by this share of the value at most.
 _MOST_BLUR = 1e-8
 # A point within this share of its minimum's value is moved there, and the test goes on.
@@ -61,9 +63,9 @@ def confirm_fit(view: View, start: Point) -> Stage[tuple[Point, qf.Array]]:
         return lowest.point(), np.zeros(run.dim)
     if view.tol <= (run.tol or 0):  # a coarser test than the caller's does not count
         view.report_minimum(tested.at.f, test.accuracy)
-    if len(view.real) == run.dim:
+    if len(view.real) == run.dim and not tested.null.size:
         run.report_jacobian(tested.at.x, tested.slopes.T)
-    return lowest.point(converged=True), tested.h * (not tested.null.size)
+    return lowest.point(converged=True), tested.h * test.is_isolated()
 
 
 class _Test:
@@ -84,6 +86,12 @@ class _Test:
     def promises_a_gain(self) -> bool:
         """Whether a Gauss-Newton step does, before the residuals' bend is known."""
         return self._fit.gain(self._newton_step(self._fit)) > self.accuracy
+
+    def is_isolated(self) -> bool:
+        """Whether the residuals change along every direction."""
+        R = self._fit.R[:, self._view.real]
+        columns = R / (np.linalg.norm(R, axis=0) + 1e-300)
+        return not self.jacobian.null.size and bool(np.linalg.norm(columns, -2) > _LEAST_SINGULAR)
 
     def is_passed(self) -> Stage[bool]:
         jacobian, fit = self.jacobian, self._fit

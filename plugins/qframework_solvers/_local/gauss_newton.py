@@ -49,7 +49,8 @@ _FAILURES_FORWARD, _FAILURES_CENTRAL = 8, 30
 _HOPE = 10
 # With more variables or more slopes, fitting the models costs more than it saves.
 _MOST_MODELLED, _MOST_SLOPES = 50, 10**6
-_MOST_JACOBIANS = 500
+# A descent that needs more Jacobians is most likely on its way to infinity.
+_MOST_JACOBIANS = 200
 
 
 def gauss_newton(view: View, start: Point | qf.Array) -> Stage[Point]:

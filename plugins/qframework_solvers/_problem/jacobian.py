@@ -125,10 +125,10 @@ def measured_jacobian(view: View, at: Fit, doubts_noise: bool = False) -> Stage[
     if probes.is_bent().any():
         probes = yield from _allowing_for_noise(view, probes)
     rough, h = probes.is_rough(), probes.h
-    is_sound = ~rough & (probes.first > 0)
     if known.residual_noise:
-        known.least_steps = np.where(is_sound, h, known.least_steps)
+        known.least_steps = np.where(~rough & (probes.first > 0), h, known.least_steps)
     else:
+        is_sound = ~rough & (probes.first > 10 * (probes.second + probes.error))
         units = np.minimum(np.where(h == guess, view.units(at.x), h / CENTRAL), view.run.width)
         # A linear variable is straight over any step, so only its effect shows a vast unit.
         enough = np.abs(at.x) + probes.error / EPS * h / (probes.first + 1e-300)
