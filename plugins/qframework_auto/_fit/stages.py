@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 import qframework as qf
-from qframework.stages import Stage, limited, side_by_side
+from qframework.stages import Stage, cut_off, side_by_side
 from qframework_auto._fit.progress import FitProgress
 from qframework_auto._fit.rivals import Rivals
 from qframework_auto._minimize.opening import Opening
@@ -35,7 +35,7 @@ class FitStages:
     def find_a_working_point(self) -> Stage[None]:
         """A local search is brief, since NaN everywhere most often means NaN in the data."""
         sample = self._opening.sample_until_one_works()
-        yield from limited(sample, _BRIEF * self._run.dim if self._progress.is_local else math.inf)
+        yield from cut_off(sample, _BRIEF * self._run.dim if self._progress.is_local else math.inf)
 
     def descend(self) -> Stage[None]:
         view, progress = self._view, self._progress
@@ -61,7 +61,7 @@ class FitStages:
         """At a kink or a wall, descents stall short of the minimum."""
         view, start = self._view.to_within(0), best(self._view)
         search = cmaes(view, start.x, _FIRST_DEVIATION * view.units(start.x))
-        yield from limited(search, _FOR_EVOLVING * self._run.dim)
+        yield from cut_off(search, _FOR_EVOLVING * self._run.dim)
         if view.gains(start.f, self._run.best_f):
             yield from self.confirm()
         self._progress.evolved_at = self._run.best_f
