@@ -1,4 +1,4 @@
-"""A tour of about a minute: one function by three routes, then a comparison for each job.
+"""A tour of under half a minute: one function by three routes, then a comparison for each job.
 
 It replaces the studies in demo-output/.
 """
@@ -69,28 +69,28 @@ def main():
         ["qpso", "mbqpso", "mfpoa", "mqhoa", "smqea", "auto", "scipy:differential_evolution"],
         "classic",
         dim=5,
-        runs=10,
-        max_evals=2000,
+        runs=5,
+        max_evals=1000,
     )
     optima = comparison(
         "optima",
         "Many optima: P-MQHOA against the default",
         ["pmqhoa", "auto"],
-        [f"pmqhoa:{name}" for name in ("vincent_1d", "himmelblau", "ripples", "vincent_2d")],
+        [f"pmqhoa:{name}" for name in ("himmelblau", "vincent_2d")],
         runs=5,
-        max_evals=10_000,
+        max_evals=5000,
     )
     front = comparison(
         "front",
         "A Pareto front: MHQEA against NSGA-II",
         ["mhqea", "pymoo:nsga2"],
-        ["zdt1", "zdt2", "zdt3", "viennet"],
-        runs=4,
-        max_evals=10_000,
+        ["zdt1", "viennet"],
+        runs=5,
+        max_evals=3000,
     )
 
     ax = best.plot()
-    ax.set_title("13 shifted functions in 5-D, 10 runs each", loc="left")
+    ax.set_title("13 shifted functions in 5-D, 5 runs each", loc="left")
     ax.figure.set_size_inches(7.2, 3.6)
     ax.figure.savefig(OUT / "targets.png", dpi=100)
     announce("Reports")

@@ -99,7 +99,7 @@ def examples():
     """Each script of examples/, with what it prints and draws when it is run now."""
     parts, made = ["# Examples", "Each is a script in `examples/`, shown with its output."], {}
     for script in sorted(ROOT.glob("examples/*.py")):
-        if script.stem == "demo":  # it takes a minute, and the home page has its picture
+        if script.stem == "demo":  # it takes a while, and the home page has its picture
             continue
         source = read(script)
         tree = ast.parse(source)

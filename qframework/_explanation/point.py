@@ -52,11 +52,13 @@ def _improvement(result: Any) -> list[str]:
     nfev, best = result.history.nfev, result.history.fun
     if "standard_error" in result:
         return ["Under noise the run cannot tell whether it was still improving."]
+    if result.stop == "outage":
+        return ["The run cannot tell whether it was still improving, as its last points failed."]
     if not len(nfev) or not np.isfinite(best[-1]):
         return []
     before = best[nfev <= (1 - LAST_SHARE) * result.nfev]
     if not len(before):
-        return [f"The first feasible point came late, at evaluation {nfev[0]:,}."]
+        return [] if result.converged else ["The run has too few good points to show a trend."]
     gain = abs(best[-1] - before[-1])
     if not gain:
         return [f"The run had stopped improving: its last gain was at evaluation {nfev[-1]:,}."]

@@ -9,7 +9,8 @@ from qframework._summary import Section, Summary
 
 
 def summarise(result: Any, evidence: Evidence) -> Summary:
-    effort = f"{result.method} took {result.nfev:,} evaluations and {result.seconds:.3g} s."
+    spent = f"{result.nfev:,} evaluation{'s' * (result.nfev != 1)}"
+    effort = f"{result.method} took {spent} and {result.seconds:.3g} s."
     opening = [effort, result.message]
     if not len(evidence.answer.X):
         sections = [Section("No answer", opening)]

@@ -166,6 +166,18 @@ def test_failures_are_told_and_nothing_is_evaluated():
     assert len(calls) == result.nfev
 
 
+def test_an_outage_is_not_taken_for_a_run_that_has_settled():
+    calls = []
+
+    def fun(x):
+        calls.append(x)
+        return x @ x if len(calls) < 9 else 1 / 0
+
+    with pytest.warns(UserWarning, match="ZeroDivisionError"):
+        result = qf.minimize(fun, bounds=BOX, max_evals=200, on_error="skip", seed=1)
+    assert "cannot tell whether it was still improving" in result.summary()
+
+
 def test_a_result_with_no_answer_has_a_summary_and_an_empty_table():
     result = qf.minimize(lambda x: np.nan, bounds={"a": (0, 1)}, max_evals=5)
     assert result.summary().startswith("No answer")
