@@ -23,6 +23,7 @@ nav:
       - results.md
       - discrete.md
       - noise.md
+      - constraints.md
       - comparing.md
       - writing-a-paper.md
       - reference.md

@@ -70,6 +70,12 @@ TABLES = [
     call("small-budgets", "small_budgets.write()", on("methods/bayes.md", "small-budgets")),
     call("false-minima", "false_minima.write()", on(OPTIMA_PAGE, "false-minima")),
     script("verdicts", "verdicts.py --write", on(MINIMIZE_PAGE, "verdicts"), "--problems 10"),
+    script(
+        "known-constraints",
+        "known_constraints.py --write",
+        on("constraints.md", "known-constraints"),
+        "--runs 1",
+    ),
     script("cliffs", "cliffs.py --write", on(MINIMIZE_PAGE, "cliffs"), "--runs 1 --only none,"),
     script("gradients", "gradients.py --write", on(MINIMIZE_PAGE, "gradients")),
     script("scipy-suite", "scipy_suite.py --write", on("scipy.md", "scipy-suite"), "test_tnc"),

@@ -64,7 +64,8 @@ def minimize(
         `Integer` and `Choice`. With a dict of them by name, `fun` is given a dict.
     constraints : dict, LinearConstraint, NonlinearConstraint or a list of them, optional
         As in scipy: ``{"type": "ineq", "fun": g}`` asks for g(x) >= 0. A function may also
-        return True where it is satisfied and False where it is not.
+        return True where it is satisfied and False where it is not. No evaluated point breaks an
+        inequality that has keep_feasible, nor under auto and bayes a LinearConstraint.
     tol : float, optional
         End the run when it has converged to this tolerance.
     callback : callable, optional

@@ -170,9 +170,9 @@ class Walk:
 
     def _evaluate(self, X: qf.Array, bar: float) -> Stage[list[Point]]:
         run = self.view.run
-        if run.is_confined and not run.integer.all():  # the real variables make up for the move
-            X = run.repair(X)
         if self._refit is None:
+            if run.is_confined and not run.integer.all():  # the real variables make up for the move
+                X = run.repair(X)
             return list(map(Point, X, (yield from self.view.values(X)).tolist()))
         return [(yield from self._refit(X[0], bar))]
 

@@ -35,11 +35,33 @@ class Polytope(NamedTuple):
         parts = [slice(first, first + size) for first in range(0, len(Y), size)]
         return np.vstack([self._project(Y[p], lower, upper, scales[p] ** 2) for p in parts])
 
+    def as_bounds(
+        self, Y: qf.Array, moves: Mask, lower: qf.Array, upper: qf.Array
+    ) -> tuple[qf.Array, qf.Array, Mask]:
+        """The bounds for each point, narrowed by the rows that hold one variable that `moves`.
+
+        Such rows are common, as where a bit switches a weight off. It also returns which they are.
+        """
+        used = self.A != 0
+        is_bound = used @ moves.astype(int) == 1
+        if not is_bound.any():
+            return lower, upper, is_bound
+        A, equal = self.A[is_bound], self.equal[is_bound]
+        columns, slopes = used[is_bound] @ (moves * np.arange(len(moves))), A @ moves
+        limits = (self.b[..., is_bound] - (Y * ~moves) @ A.T) / slopes
+        low, high = (np.broadcast_to(end, Y.shape).copy() for end in (lower, upper))
+        above, below = equal | (slopes > 0), equal | (slopes < 0)
+        np.minimum.at(high.T, columns[above], limits.T[above])
+        np.maximum.at(low.T, columns[below], limits.T[below])
+        return low.clip(lower, upper), high.clip(lower, upper), is_bound
+
     def _project(self, Y: qf.Array, lower: qf.Array, upper: qf.Array, W: qf.Array) -> qf.Array:
         A, magnitudes, equal = self.A, abs(self.A).T, self.equal
         diagonal, inverse = W @ (magnitudes * magnitudes), 0.5 / (W + 1e-300)
         has_say, sizes = diagonal > 0, np.abs(Y) @ magnitudes + np.abs(self.b)
         b = self.b - _MARGIN * ~equal * sizes
+        lower, upper, is_bound = self._replace(b=b).as_bounds(Y, W.max(axis=0) > 0, lower, upper)
+        has_say &= ~is_bound
         # No point of the box is further than this, so a dual above it proves that none is inside.
         furthest = np.where(W > 0, np.maximum(Y - lower, upper - Y), 0).clip(max=1e140)
         ceiling = 2 * np.vecdot(furthest * inverse, furthest)
@@ -56,7 +78,7 @@ class Polytope(NamedTuple):
             )
 
         state, damping = primal(np.zeros(diagonal.shape)), np.full(len(Y), _LEAST_DAMPING)
-        going, was_close, free = np.ones(len(Y), bool), np.zeros(len(Y), bool), W
+        going, was_close, free = np.ones(len(Y), bool), np.zeros(len(Y), bool), W * (lower < upper)
         for _ in range(_MOST_STEPS):
             prices, X, residuals, dual = state
             active = has_say & (equal | (prices > 0) | (residuals > 0))
@@ -74,7 +96,8 @@ class Polytope(NamedTuple):
                 held[gains] = value[gains]
             eased = np.maximum(damping / _FACTOR**3, _LEAST_DAMPING)
             damping = np.where(gains, eased, np.maximum(_FACTOR * damping, _FIRST_DAMPING))
-            free = W * ((lower < X) & (upper > X) | ~prices.any(axis=1, keepdims=True))
+            is_new = ~prices.any(axis=1, keepdims=True) & (lower < upper)
+            free = W * ((lower < X) & (upper > X) | is_new)
         return state[1]
 
 

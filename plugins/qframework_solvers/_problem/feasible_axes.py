@@ -77,10 +77,11 @@ class FeasibleAxes(View):
         units = self._units[axes]
         c, self._J, equal = linearised(self.run, x, axes, self._units)
         box = (view.lower - x)[axes] / units, (view.upper - x)[axes] / units
-        cone = _Cone(self._J * units, np.fmax(-c, 0) * ~equal, equal, *box, reach)
+        shortest = _SHORTEST * np.abs(x[axes] / units).max()
+        cone = _Cone(self._J * units, np.fmax(-c, 0) * ~equal, equal, *box, reach, shortest)
         # Integers that count as real are rounded, so they cannot make up for another's move.
         V, owners = cone.reduced_axes(shunned=self.run.integer[axes])
-        V, owners = cone.unblocked(V, owners, _SHORTEST * np.abs(x[axes] / units).max())
+        V, owners = cone.unblocked(V, owners)
         self.real, self.lower, self.upper = axes[owners], view.lower.copy(), view.upper.copy()
         self.lower[self.real] = x[self.real] - cone.room(-V) * units[owners]
         self.upper[self.real] = x[self.real] + cone.room(V) * units[owners]
@@ -161,14 +162,20 @@ class _Cone:
         lower: qf.Array,
         upper: qf.Array,
         reach: float,
+        shortest: float,
     ) -> None:
+        origin, every = np.zeros((1, len(lower))), np.ones(len(lower), bool)
+        lower, upper, is_bound = Polytope(A, room, equal).as_bounds(origin, every, lower, upper)
+        self._lower, self._upper, self._reach = lower.ravel(), upper.ravel(), reach
+        self._shortest = shortest + 1e-13 * reach
+        self._is_pinned = self._upper - self._lower <= self._shortest
+        A = A * ~self._is_pinned
         # With rows of this length, no probe of all the axes at once changes one by over `reach`.
         lengths = np.abs(A).sum(axis=1)
-        rows = np.flatnonzero(lengths > 0)
+        rows = np.flatnonzero((lengths > 0) & ~is_bound)
         self._rows = Polytope(
             A[rows] / lengths[rows, None], room[rows] / lengths[rows], equal[rows]
         )
-        self._lower, self._upper, self._reach = lower, upper, reach
 
     def reduced_axes(self, shunned: Mask) -> tuple[qf.Array, qf.Indices]:
         """A direction in each row, and the variable that moves by 1 along it."""
@@ -190,7 +197,9 @@ class _Cone:
             changes[:, pivots] = np.eye(len(rows))
             V[:, pivots] = np.linalg.solve(A[np.ix_(rows, pivots)], changes).T
             V[pivots] /= np.abs(V[pivots]).max(axis=1, keepdims=True)
-        owners = np.setdiff1d(np.arange(len(V)), [p for p in pivots if equal[basic[p]]])
+        owners = np.setdiff1d(
+            np.flatnonzero(~self._is_pinned), [p for p in pivots if equal[basic[p]]]
+        )
         return V[owners], owners
 
     def room(self, V: qf.Array) -> qf.Array:
@@ -201,9 +210,7 @@ class _Cone:
         closes = rates > _NEGLIGIBLE * np.abs(V).max(axis=1, keepdims=True)
         return np.where(closes, gaps / np.where(closes, rates, 1), np.inf).min(axis=1)
 
-    def unblocked(
-        self, V: qf.Array, owners: qf.Indices, shortest: float
-    ) -> tuple[qf.Array, qf.Indices]:
+    def unblocked(self, V: qf.Array, owners: qf.Indices) -> tuple[qf.Array, qf.Indices]:
         """Replace the directions that have no room either way, as where many constraints meet.
 
         A direction that is square to the others is projected, both ways. If neither projection
@@ -219,10 +226,11 @@ class _Cone:
                 way = max((_square_to(spanned, v, unit=False) for v in V), key=np.linalg.norm)
                 way = _square_to(spanned, way)
             steps = self._reach * np.array([way, -way])
+            scales = np.tile(1.0 * ~self._is_pinned, (2, 1))
             for _ in range(2):  # the second pass mends the rounding of the first
-                steps = self._rows.project(steps, self._lower, self._upper, np.ones(steps.shape))
+                steps = self._rows.project(steps, self._lower, self._upper, scales)
             step = steps[np.abs(steps @ way).argmax()]
-            is_open[k] = abs(step @ way) > shortest + 1e-13 * self._reach
+            is_open[k] = abs(step @ way) > self._shortest
             if is_open[k]:
                 V[k] = step / self._reach
             spanned = np.vstack([spanned, _square_to(spanned, step) if is_open[k] else way])

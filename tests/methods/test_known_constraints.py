@@ -1,0 +1,212 @@
+"""No evaluation breaks a declared linear constraint under auto and bayes, or keep_feasible ever."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy import sparse
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+import qframework as qf
+import qframework_solvers as solvers
+from qframework_solvers._numerics.polytope import Polytope
+from qframework_solvers._numerics.qp import nearest
+from support import Spy
+
+IDEAL = np.array([0.1, 0.2, 0.3, 0.4])
+BOX, TOTAL = [(0, 1)] * 4, LinearConstraint(np.ones(4), 1, 1)
+DISC = NonlinearConstraint(lambda x: x @ x, -np.inf, 1, keep_feasible=True)
+
+
+def error(x):
+    return np.sum((x - IDEAL) ** 2)
+
+
+def towards_a_corner(x):
+    return np.sum((x - 1) ** 2)
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_a_batch_is_projected_to_the_points_that_the_quadratic_programme_gives(form):
+    rng = np.random.default_rng(0)
+    A, Y, inside = rng.normal(size=(5, 6)), rng.random((20, 6)), rng.random(6)
+    b, walls = A @ inside + [0, 0, 0.1, 0.2, 0], np.vstack([np.eye(6), -np.eye(6)])
+    X = Polytope(form(A), b, np.arange(5) < 2).project(Y, np.zeros(6), np.ones(6), np.ones(Y.shape))
+    room = np.concatenate([b, np.ones(6), np.zeros(6)])
+    expected = [nearest(y, np.vstack([A, walls]), room, n_eq=2)[0] for y in Y]
+    np.testing.assert_allclose(X, expected, atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("rows", "x", "count"),
+    [
+        (TOTAL, [1, 0, 0, 0], 3),
+        ([LinearConstraint(np.ones(4), ub=1), LinearConstraint(np.ones(4), lb=1)], IDEAL, 3),
+        (LinearConstraint([[1, -1, 0, 0], [1, 0, -1, 0], [1, 0, 0, -1]], ub=0), np.zeros(4), 4),
+    ],
+)
+def test_differences_find_the_slopes_without_leaving_a_corner(rows, x, count):
+    costs = np.array([3.0, -1, 2, -4])  # square to the equalities
+
+    def slopes(view, at):
+        solvers.keep_inside(view.run)
+        local = solvers.around(view, at)
+        found = yield from solvers.along_axes(local, at, local.real, np.full(count, 1e-4))
+        return local.jacobian(found.slopes)[0]
+
+    measured = solvers.run_stage(slopes, lambda x: costs @ x, x, bounds=BOX, constraints=rows)
+    np.testing.assert_allclose(measured, costs, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "accuracy"),
+    [
+        ({"max_evals": 40}, 1e-6),
+        ({"x0": np.zeros(4), "bounds": [(0, None)] * 4, "tol": 1e-12}, 1e-10),
+        ({"bounds": [qf.Real(1e-3, 1, log=True)] * 4, "max_evals": 120}, 1e-6),
+        ({"bounds": [qf.Real(0, 1, step=0.05)] * 4, "max_evals": 150}, 1e-20),
+        ({"bounds": [(0.1, 0.1), qf.Real(0, 1, step=0.1), (0, 1), (0, 1)], "max_evals": 250}, 1e-9),
+        ({"max_evals": 15, "method": "bayes"}, 1e-2),
+        ({"max_evals": 60, "constraint_tol": 0.1}, 1e-6),
+        ({"max_evals": 250, "noisy": True}, 1e-3),
+    ],
+)
+def test_a_mixture_is_solved_on_its_simplex(keywords, accuracy):
+    spy = Spy(error)
+    result = qf.minimize(spy, constraints=TOTAL, seed=1, **{"bounds": BOX} | keywords)
+    np.testing.assert_allclose(spy.X.sum(axis=1), 1, rtol=0, atol=1e-12)
+    assert result.success and error(result.x) < accuracy
+    assert "exactly" not in result.message
+
+
+def test_a_minimum_on_an_edge_is_confirmed_from_inside():
+    """Hock and Schittkowski's problem 76."""
+
+    def fun(x):
+        squares = x**2 @ [1, 0.5, 1, 0.5] - x[0] * x[2] + x[2] * x[3]
+        return squares + x @ [-1, -3, 1, -1]
+
+    rows, spy = (
+        LinearConstraint([[1, 2, 1, 1], [3, 1, 2, -1], [0, -1, -4, 0]], ub=[5, 4, -1.5]),
+        Spy(fun),
+    )
+    result = qf.minimize(
+        spy, [0.5] * 4, bounds=[(0, None)] * 4, constraints=rows, tol=1e-10, seed=1
+    )
+    assert (rows.ub + 1e-12 >= spy.X @ rows.A.T).all()
+    assert result.converged and result.fun == pytest.approx(-103 / 22, abs=1e-9)
+
+
+def test_a_linear_equality_is_found_between_two_functions():
+    first, last = (
+        {"type": "eq", "fun": f} for f in (lambda x: x[0] ** 2 - 1, lambda x: x[1] - x[2])
+    )
+    rows = [first, LinearConstraint([0, 1, 1], 1, 1), last]
+    result = qf.minimize(lambda x: x @ x, [2, 0, 0], constraints=rows, tol=1e-10, seed=1)
+    assert result.converged and result.fun == pytest.approx(1.5)
+
+
+def test_the_optima_of_a_simplex_are_its_corners():
+    spy, total = Spy(lambda x: -x @ x), LinearConstraint(np.ones(3), 1, 1)
+    result = qf.find_optima(spy, bounds=BOX[:3], constraints=total, max_evals=400, seed=1)
+    np.testing.assert_allclose(spy.X.sum(axis=1), 1, rtol=0, atol=1e-12)
+    assert sorted(result.X.round(6).tolist()) == [[0, 0, 1], [0, 1, 0], [1, 0, 0]]
+
+
+def test_a_front_has_one_option_from_each_group_at_every_evaluation():
+    costs, groups = np.random.default_rng(0).random((30, 2)), np.kron(np.eye(6), np.ones(5))
+    spy, rule = Spy(lambda x: x @ costs), LinearConstraint(sparse.csr_array(groups), 1, 1)
+    result = qf.pareto(spy, bounds=[qf.Integer(0, 1)] * 30, constraints=rule, max_evals=300, seed=1)
+    assert len(spy.X) == 300 and (spy.X @ groups.T == 1).all()
+    ends = costs.reshape(6, 5, 2).min(axis=1).sum(axis=0)
+    np.testing.assert_allclose(result.F.min(axis=0), ends)
+
+
+@pytest.mark.parametrize("call", [qf.minimize, qf.find_optima, qf.pareto])
+@pytest.mark.parametrize(
+    ("bounds", "rule"),
+    [
+        (BOX[:2], LinearConstraint([1, 1], 3)),
+        ([qf.Integer(0, 9)] * 2, LinearConstraint([2, 4], 7, 7)),
+    ],
+)
+def test_a_contradiction_is_told_before_any_evaluation(call, bounds, rule):
+    result = call(pytest.fail, bounds=bounds, constraints=rule, seed=1)
+    assert (result.success, result.nfev, result.maxcv) == (False, 0, pytest.approx(1))
+    assert "No point within the bounds meets all the linear constraints" in result.message
+
+
+def test_a_sparse_constraint_is_never_made_dense():
+    n = 3000
+    order = sparse.eye_array(n - 1, n) - sparse.eye_array(n - 1, n, k=1)
+    spy, rule = Spy(lambda x: x @ x), LinearConstraint(order, ub=0.5)
+    tracemalloc.start()
+    qf.minimize(spy, bounds=[(0, 1)] * n, constraints=rule, max_evals=5, seed=1)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < 8 * n * n / 3
+    assert len(spy.X) == 5 and (order @ spy.X.T <= 0.5).all()
+
+
+@pytest.mark.parametrize(
+    ("method", "accuracy"),
+    [("auto", 1e-9), ("sqp", 1e-9), ("SLSQP", 1e-4), ("trust-constr", 1e-3), ("qpso", 0.05)],
+)
+@pytest.mark.filterwarnings("ignore:Constraint options")
+def test_keep_feasible_costs_no_budget(method, accuracy):
+    spy, box = Spy(towards_a_corner), [(-2, 3)] * 2
+    result = qf.minimize(
+        spy, [0.1, 0], method=method, bounds=box, constraints=DISC, max_evals=120, seed=1
+    )
+    assert (np.sum(spy.X**2, axis=1) <= 1).all() and len(spy.X) == result.nfev
+    assert result.fun == towards_a_corner(result.x) < 3 - 2 * np.sqrt(2) + accuracy
+
+
+def test_only_the_flagged_limits_are_kept():
+    spy, rule = (
+        Spy(towards_a_corner),
+        LinearConstraint(np.eye(2), ub=0.5, keep_feasible=[False, True]),
+    )
+    result = qf.minimize(
+        spy, bounds=BOX[:2], method="random", constraints=rule, max_evals=40, seed=1
+    )
+    assert result.nfev == 40 and spy.X[:, 0].max() > 0.5 >= spy.X[:, 1].max()
+
+
+def test_a_region_too_small_to_hit_by_chance_is_found_without_evaluations():
+    spy, box = Spy(towards_a_corner), [(-50, 70)] * 9
+    result = qf.minimize(spy, bounds=box, constraints=DISC, max_evals=210, seed=1)
+    assert (np.sum(spy.X**2, axis=1) <= 1).all() and result.fun == pytest.approx(4)
+
+
+@pytest.mark.parametrize("workers", [None, 2])
+def test_a_method_that_stays_outside_ends_with_a_message(workers):
+    class Stubborn(qf.Algorithm):
+        def search(self, run):
+            yield np.zeros((1, 2))
+            while True:
+                yield np.ones((500, 2))
+
+    rule = LinearConstraint([1, 1], ub=1, keep_feasible=True)
+    lab = qf.Optimizer(Stubborn(), BOX[:2], constraints=rule, workers=workers, seed=1)
+    lab.tell(lab.ask(1), [7])
+    assert not len(lab.ask(1)) and lab.done
+    assert (lab.result().stop, lab.result().nfev) == ("outside", 1)
+    assert "kept proposing" in lab.result().message
+
+
+def test_a_checkpoint_replays_past_the_points_that_were_turned_away(tmp_path):
+    call = {"bounds": [(-2, 3)] * 2, "method": "cmaes", "constraints": DISC, "seed": 1}
+    whole, spy = Spy(towards_a_corner), Spy(towards_a_corner)
+    qf.minimize(whole, max_evals=60, **call)
+    for budget in (25, 60):
+        qf.minimize(spy, max_evals=budget, checkpoint=tmp_path / "a.db", recheck=False, **call)
+    np.testing.assert_equal(spy.X, whole.X)
+
+
+def test_a_checkpoint_is_not_rechecked_where_a_new_limit_forbids_it(tmp_path):
+    call = {"bounds": [(-2, 3)] * 2, "max_evals": 30, "checkpoint": tmp_path / "a.db"}
+    qf.minimize(towards_a_corner, constraints=DISC, **call)
+    smaller = NonlinearConstraint(DISC.fun, -np.inf, 1e-9, keep_feasible=True)
+    with pytest.raises(ValueError, match="now breaks one"):
+        qf.minimize(pytest.fail, constraints=smaller, **call)
