@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 import qframework as qf
-from common import machine, markdown_table, write_block
+from common import few, machine, markdown_table, write_block
 from fit_families import HELD_OUT, TUNED
 from more_wild import cases
 
@@ -74,7 +74,7 @@ def scaled_multistart(fun, x0, bounds, budget, seed):
 def more_wild_table():
     solvers = {"`auto`": auto, "DFO-LS": dfols, "scipy `least_squares`": scipy_once}
     solved = np.zeros((len(solvers), len(BUDGETS)), int)
-    for _, residuals, x0 in cases():
+    for _, residuals, x0 in few(cases()):
         gradient = len(x0) + 1
         runs = [
             costs(solver, residuals, x0, (-np.inf, np.inf), max(BUDGETS) * gradient)
@@ -116,7 +116,7 @@ def many_minima_table(runs):
     rows, seeds = [], range(1000, 1000 + runs)  # the tuning used lower seeds
     for title, families in (("Used in tuning", TUNED), ("Held out", HELD_OUT)):
         ratios = []
-        for family in families:
+        for family in few(families):
             spent = np.array([
                 [gradients_to_best_fit(solver, family, seed) for seed in seeds]
                 for solver in (auto, multistart, scaled_multistart)

@@ -80,6 +80,10 @@ TABLES = [
     script("gradients", "gradients.py --write", on(MINIMIZE_PAGE, "gradients")),
     script("scipy-suite", "scipy_suite.py --write", on("scipy.md", "scipy-suite"), "test_tnc"),
     script("scipy-auto", "scipy_suite.py --auto --write", on("scipy.md", "scipy-auto"), "test_tnc"),
+    script(
+        "fits", "fits.py --write", on("methods/auto-fits.md", "more-wild", "many-minima"),
+        "--runs 1",
+    ),
     script("fit-scipy-suite", "fit_scipy_suite.py --write", on("fits.md", "fit-scipy-suite")),
     call("fit-accuracy", "fit_accuracy.write()", on("fits.md", "fit-accuracy"), alone=True),
     call("speed", "speed.write()", on("benchmarks.md", "speed"), alone=True),
