@@ -68,7 +68,8 @@ def make(table, smoke, again):
     if not (smoke or again) and stamp(table).exists():
         print(f"{table.name}: up to date")
         return True
-    arguments = [word.format_map(os.environ) for word in table.arguments]
+    folders = {table.data: os.path.abspath(os.environ[table.data])} if table.data else {}
+    arguments = [word.format_map(folders) for word in table.arguments]
     settings = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1", "TABLES_SMOKE": "1" * smoke}
     log, started = CACHE / "logs" / f"{table.name}.txt", time.monotonic()
     with log.open("w") as output:
