@@ -3,7 +3,7 @@
     python benchmarks/fit_scipy_suite.py [--write]
 
 Each test runs with only the import changed. Most name a method of scipy's, so each problem that
-scipy solves in them is also given to `auto`.
+scipy solves in them is also given to `auto`, but for the large ones that test sparse Jacobians.
 """
 
 import contextlib
@@ -30,7 +30,17 @@ POSING = (
 )  # fmt: skip
 
 #: The tests that cannot pass here, by the reason.
-DIFFERENT = {}
+DIFFERENT = {
+    "It names no method and wants x within 1e-10 of 0, where the cost is flat to rounding up to "
+    "1e-8. `auto` ends near 1e-9.": ("test_basic", "test_x_scale_options"),
+    "It wants an error for fewer data than parameters, which are fitted here.": (
+        "test_data_point_number_validation",
+    ),
+    "It wants the covariance of `lm`'s last step to 2e-7. That at the minimum differs by 2e-6.": (
+        "test_gh4555b",
+    ),
+}
+MOST_PARAMETERS = 10
 
 
 def substitute(function, name):
@@ -59,7 +69,8 @@ def solved_problems(name):
         function = problem.get("fun") or problem["f"]
         others = [value for value in problem.values() if value is not function]
         key = function.__qualname__, repr(others)
-        if cost < problems.get(key, (None, None, np.inf))[2]:
+        is_small = np.size(problem.get("x0", 0)) <= MOST_PARAMETERS
+        if is_small and cost < problems.get(key, (None, None, np.inf))[2]:
             problems[key] = plugin.test, problem, cost
         return answer
 
@@ -87,7 +98,13 @@ def measure():
         faults += worse
         counts = len(outcomes), sum(outcomes.values()), len(problems), len(problems) - len(worse)
         rows.append([f"`{name}`", *counts])
-    header = ["Call", "scipy's tests", "Pass", "Problems in them", "`auto` is as low, to 1e-6"]
+    header = [
+        "Call",
+        "scipy's tests",
+        "Pass",
+        "Small problems in them",
+        "`auto` is as low, to 1e-6",
+    ]
     reasons = Counter(reason_for(test, DIFFERENT) or "Unexplained" for test in failed)
     tables = [
         markdown_table(header, rows),

@@ -62,6 +62,9 @@ def search(problem: FitProblem, settings: Settings) -> Found:
         seconds = real_number("max_time", keywords["max_time"], 0)
         keywords["max_time"] = (1 - _SHARE_FOR_ERRORS) * seconds
 
+    if all(keywords.get(name) is None for name in ("seed", "rng", "checkpoint")):
+        keywords["seed"] = 0  # a fit repeats, as scipy's do. A checkpoint keeps its own seed.
+
     objective = problem.objective(fold=_folds(problem, settings))
     if keywords.get("evaluated") is not None:
         keywords["evaluated"] = _with_costs(keywords["evaluated"], objective.of_output)
