@@ -109,6 +109,8 @@ def solve(
             f"scipy's {plan.method} cannot start from evaluated. Give the best of those points as "
             "x0, or use method='auto'."
         )
+    if plan.has_matrix and objective.args:
+        raise ValueError("A QUBO or an Ising model takes no args. Leave them out.")
     if asynchronous:
         check_asynchronous(plan, "Leave out asynchronous: workers=N gives it N threads.")
     if plan.algorithm.capabilities.self_paced and isinstance(workers, numbers.Integral):

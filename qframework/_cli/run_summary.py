@@ -122,11 +122,11 @@ def _variables(points: Any, notes: Notes) -> Columns:
     if len(points):
         return _cells(variable_columns(points))
     names = notes["run"]["names"] or [f"x[{i}]" for i in range(len(notes["run"]["variables"]))]
-    return [(name, []) for name in names]
+    return [(str(name), []) for name in names]
 
 
 def _cells(table: dict[str, list[Any]]) -> Columns:
-    return [(name, list(map(_cell, column))) for name, column in table.items()]
+    return [(str(name), list(map(_cell, column))) for name, column in table.items()]
 
 
 def _cell(entry: Any) -> Any:

@@ -22,7 +22,8 @@ def variables_figure(evidence: Evidence, columns: dict[str, list[Any]], names: A
         free = (name for name, axis in zip(variables, space.first_axes, strict=True) if axis >= 0)
         names = [name for name in free if not isinstance(variables[name], Permutation)]
     names = [names] if isinstance(names, str | int) else list(names)
-    names = [f"x[{name}]" if isinstance(name, int) else name for name in names]
+    if not space.names:
+        names = [f"x[{name}]" if isinstance(name, int) else name for name in names]
     for name in names:
         if name not in variables:
             raise ValueError(unknown_name("variable", name, variables))

@@ -31,8 +31,8 @@ def variables_section(evidence: Evidence, point: dict[str, Any], is_smooth: bool
         if axis >= 0 and found is not None:
             effect = float(f"{found.sizes[axis]:.2g}") if found.known[axis] else None
             notes += _about_effect(found, axis)
-        rows.append([name, point[name], *ends, effect, ", ".join(notes)])
-    by_axis = {axis: name for axis, name in zip(space.first_axes, names, strict=True) if axis >= 0}
+        rows.append([str(name), point[name], *ends, effect, ", ".join(notes)])
+    by_axis = {axis: str(k) for axis, k in zip(space.first_axes, names, strict=True) if axis >= 0}
     header = ["name", "value", "lower", "upper", "effect", "note"]
     return Section("Variables", _sentences(evidence, found, by_axis), header, rows)
 

@@ -60,6 +60,8 @@ def describe_run(plan: Plan, returns_gradient: bool) -> dict[str, Any]:
 
 def _option_names(space: Space) -> dict[str, Any]:
     """The variables once more, if some options are stored alike, as an Enum's members are."""
+    if space.numeric:
+        return {}
     named = describe_variables(space)
     for entry in named:
         if isinstance(entry[1], tuple):

@@ -116,7 +116,8 @@ class Checkpoint:
                     self._replayed = None
                     loop.stopping.start_clock(notes["state"]["seconds"])
                     return loop, notes, withdrawal | changes
-        loop, run = self._loop(Record(plan)), describe_run(plan, self._returns_gradient)
+        run = describe_run(plan, self._returns_gradient)  # before the loop starts the clock
+        loop = self._loop(Record(plan))
         changes = {"run": run, "count": 0, "versions": versions(plan)}
         if plan.workers:
             changes["leg"] = FIRST_LEG | {"workers": plan.workers}

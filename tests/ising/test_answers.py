@@ -1,6 +1,7 @@
 """The methods against answers that are known from elsewhere."""
 
 import itertools
+from random import Random
 
 import numpy as np
 import pytest
@@ -65,15 +66,13 @@ def assert_is_best(result, X, values, maximize=False):
 
 
 @settings(max_examples=60, derandomize=True, database=None, deadline=None)
-@given(
-    n=st.integers(1, 16),
-    weights=st.sampled_from(list(WEIGHTS)),
-    rows=st.lists(st.sampled_from(list(ROWS)), max_size=2),
-    spins=st.booleans(),
-    maximize=st.booleans(),
-    seed=st.integers(0, 10**6),
-)
-def test_small_problems_match_enumeration(n, weights, rows, spins, maximize, seed):
+@given(st.binary(min_size=11, max_size=11))
+def test_small_problems_match_enumeration(entropy):
+    """Hypothesis supplies only the entropy, or its draws would change with the order of tests."""
+    random = Random(entropy)
+    n, seed = random.randint(1, 16), random.randrange(10**6)
+    weights, rows = random.choice(list(WEIGHTS)), random.sample(list(ROWS), random.randint(0, 2))
+    spins, maximize = random.choices([False, True], k=2)
     problem, X, values = drawn_problem(n, weights, rows, spins, seed)
     for method in ("auto", "spin_annealing", *["bifurcation", "quantum_annealing"] * (not rows)):
         options = {"sweeps": 400, "groups": 12 if rows else 2}

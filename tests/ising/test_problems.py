@@ -13,6 +13,7 @@ from scipy.optimize import LinearConstraint
 
 import qframework as qf
 from qframework import _limits
+from qframework._cli import main
 
 Q = np.random.default_rng(0).normal(size=(4, 4))
 BITS = np.array(list(itertools.product([0, 1], repeat=4)))
@@ -75,6 +76,15 @@ def test_labels_go_in_and_come_back(tmp_path):
     assert len(result.history.table()) > len(NAMES)
 
 
+@pytest.mark.parametrize("call", [qf.minimize, qf.find_optima])
+def test_labels_that_are_not_text_are_shown(call, tmp_path, capsys):
+    idle = {(("idle", k), ("idle", k)): 0 for k in range(2)}
+    result = call(qf.QUBO(pairs(Q, NAMES) | idle), checkpoint=tmp_path / "run.db")
+    main(["show", str(tmp_path / "run.db")])
+    assert "('b', 1)" in result.summary() and "('b', 1)" in capsys.readouterr().out
+    assert len(result.plot_variables([7, ("b", 1)]).axes) >= 2
+
+
 @pytest.mark.parametrize("method", ["random", "qpso", "binary_qea"])
 def test_any_method_evaluates_them(method):
     for problem, states in ((qf.QUBO(Q), BITS), (qf.Ising(None, pairs(Q, NAMES)), SPINS)):
@@ -128,6 +138,7 @@ def test_each_edge_of_a_cut_counts_once(W):
         (lambda: qf.Ising(Q), r"Ising\(None, J\)"),
         (lambda: qf.max_cut([[0, 1], [2, 0]]), r"edge \(0, 1\) the weights 1.0 and 2.0"),
         (lambda: qf.minimize(qf.QUBO(Q), bounds=[(0, 1)] * 4), "its own variables"),
+        (lambda: qf.minimize(qf.QUBO(Q), args=(1,)), "takes no args"),
     ],
 )
 def test_bad_input_is_refused_in_words(make, words):
