@@ -22,6 +22,7 @@ nav:
       - costly.md
       - results.md
       - discrete.md
+      - qubo.md
       - noise.md
       - constraints.md
       - comparing.md

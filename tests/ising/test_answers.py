@@ -5,7 +5,7 @@ from random import Random
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 from scipy import sparse
 from scipy.linalg import expm
@@ -65,7 +65,7 @@ def assert_is_best(result, X, values, maximize=False):
     assert result.fun == pytest.approx(values.max() if maximize else values.min(), abs=rounding)
 
 
-@settings(max_examples=60, derandomize=True, database=None, deadline=None)
+@settings(max_examples=60, derandomize=True, database=None, deadline=None, phases=[Phase.generate])
 @given(st.binary(min_size=11, max_size=11))
 def test_small_problems_match_enumeration(entropy):
     """Hypothesis supplies only the entropy, or its draws would change with the order of tests."""
@@ -75,7 +75,8 @@ def test_small_problems_match_enumeration(entropy):
     spins, maximize = random.choices([False, True], k=2)
     problem, X, values = drawn_problem(n, weights, rows, spins, seed)
     for method in ("auto", "spin_annealing", *["bifurcation", "quantum_annealing"] * (not rows)):
-        options = {"sweeps": 400, "groups": 12 if rows else 2}
+        # A path, or a group under constraints, ends in a single state, and other groups in 16.
+        options = {"sweeps": 400, "groups": 16 if rows or method == "quantum_annealing" else 2}
         result = qf.minimize(problem, method=method, maximize=maximize, options=options, seed=seed)
         assert_is_best(result, X, values, maximize)
         assert result.converged == (method == "auto")
