@@ -136,6 +136,13 @@ def test_a_contradiction_is_told_before_any_evaluation(call, bounds, rule):
     assert "No point within the bounds meets all the linear constraints" in result.message
 
 
+def test_a_front_ends_when_the_constraints_leave_no_new_point():
+    bounds, rule = [qf.Integer(0, 999)] * 2, LinearConstraint([1, 1], 1, 1)
+    result = qf.pareto(lambda x: x, bounds=bounds, constraints=rule, max_evals=5000, seed=1)
+    assert result.X.tolist() == [[0, 1], [1, 0]]
+    assert result.nfev < 5000 and "no new points" in result.message
+
+
 def test_a_sparse_constraint_is_never_made_dense():
     n = 3000
     order = sparse.eye_array(n - 1, n) - sparse.eye_array(n - 1, n, k=1)

@@ -61,7 +61,9 @@ def search(run: qf.Run) -> qf.Search:
     while True:
         earlier, began = archive.F, run.nfev
         schedule = Schedule(run, _table(archive, population, descents))
-        yield from schedule.run_until(lambda: archive.left <= 0)
+        yield from schedule.run_until(lambda: archive.left <= 0 or population.is_exhausted)
+        if population.is_exhausted:
+            return "The search finds no new points that meet the constraints."
         if began and not run.has_limit and archive.has_settled_since(earlier):
             last = f"the last {run.nfev - began:,} evaluations"
             if archive.feasible:

@@ -76,6 +76,10 @@ class Breeder:
             children[stale] = self._varied(children[stale], parents[None, stale], again)
         return children
 
+    def any_new(self, X: qf.Array) -> bool:
+        """Whether one of these points of a discrete space is unseen, and may be evaluated."""
+        return not self._seen.issuperset(self._keys(X[self._run.allows(X)]))
+
     def remember(self, X: qf.Array) -> None:
         """Note points that were evaluated."""
         if len(self._seen) > _MOST_REMEMBERED:

@@ -25,13 +25,15 @@ _ALL_SCREENED, _NONE_SCREENED, _MOST_VARIABLES, _MOST_BITS = 1000, 2000, 50, 300
 _CANDIDATES = 15
 # The share of children that pass unscreened, in case the model is wrong.
 _UNSCREENED = 0.15
+# After so many generations in a row with no new child inside the constraints, none is expected.
+_MOST_BARREN = 50
 
 
 class Population:
     def __init__(self, archive: Archive) -> None:
         self._archive, self._run, self._breeder = archive, archive.run, Breeder(archive.run)
         self._X = self._F = self._anchors = np.empty((0, 0))
-        self._size = self._anchored_at = 0
+        self._size = self._anchored_at = self._barren = 0
         self._screen = Screen(archive.view)
 
     @property
@@ -42,6 +44,10 @@ class Population:
             return 0.0
         evaluations = self._archive.horizon + len(run.evaluated.X)
         return float(np.interp(evaluations, [_ALL_SCREENED, _NONE_SCREENED], [1, 0]))
+
+    @property
+    def is_exhausted(self) -> bool:
+        return self._barren >= _MOST_BARREN
 
     def begin(self) -> Stage[None]:
         """Start from the earlier evaluations, and a first sample where those are too few."""
@@ -79,6 +85,8 @@ class Population:
             self._anchor()
         is_screened = self._run.rng.random() < self.screened_share
         X = self._screened_children(n) if is_screened else self._breeder.children(self._X, n)
+        if self._run.is_confined and self._run.integer.all():
+            self._barren = 0 if self._breeder.any_new(X) else self._barren + 1
         if self._run.asynchronous:
             yield from side_by_side(self._run, map(self._try, X[:, None]))
         else:
@@ -87,7 +95,7 @@ class Population:
     def _evolve(self, allowance: float) -> Stage[None]:
         end = self._run.nfev + allowance
         self._anchor()
-        while self._run.nfev < end:
+        while self._run.nfev < end and not self.is_exhausted:
             yield from self.generation()
 
     def _anchor(self) -> None:
