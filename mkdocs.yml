@@ -13,41 +13,42 @@ validation:
 
 nav:
   - Home: index.md
-  - Guide:
+  - Optimising a function:
       - choosing.md
       - examples.md
-      - fits.md
       - scipy.md
-      - pymoo.md
       - costly.md
-      - results.md
+      - methods/bayes.md
+      - constraints.md
+      - noise.md
       - discrete.md
       - qubo.md
-      - noise.md
-      - constraints.md
-      - comparing.md
-      - writing-a-paper.md
+      - fits.md
+      - results.md
       - reference.md
       - limits.md
-  - Methods:
-      - methods/auto-minimize.md
-      - methods/auto-fits.md
-      - methods/auto-optima.md
-      - methods/auto-pareto.md
-      - methods/bayes.md
-      - methods/qpso.md
-      - methods/mqhoa.md
-      - methods/mfpoa.md
-      - methods/smqea.md
-      - methods/mhqea.md
-  - Measurements:
-      - benchmarks.md
+  - Comparing methods:
+      - comparing.md
+      - writing-a-paper.md
       - problems.md
+      - pymoo.md
+      - The default solvers:
+          - methods/auto-minimize.md
+          - methods/auto-optima.md
+          - methods/auto-pareto.md
+          - methods/auto-fits.md
+      - The papers' methods:
+          - methods/qpso.md
+          - methods/mqhoa.md
+          - methods/mfpoa.md
+          - methods/smqea.md
+          - methods/mhqea.md
       - papers.md
-  - Extending:
+      - benchmarks.md
+  - Writing a method:
       - plugins.md
-      - toolbox.md
       - bee-colony.md
+      - toolbox.md
       - architecture.md
       - contributing.md
 
