@@ -61,6 +61,8 @@ def solved_problems(name):
         answer = scipys(*args, **keywords)
         call = inspect.signature(scipys).bind(*args, **keywords).arguments
         problem = {key: call[key] for key in POSING if key in call}
+        # A test may go on to change its data in place.
+        problem |= {k: v.copy() for k, v in problem.items() if isinstance(v, np.ndarray)}
         if name == "curve_fit":
             residuals = scipys(*args, **keywords | {"full_output": True})[2]["fvec"]
             cost = residuals @ residuals / 2
