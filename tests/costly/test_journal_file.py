@@ -181,6 +181,14 @@ def test_format_2_with_earlier_data_and_points_out_opens_whole_and_continues(tmp
         assert (optimizer.result().nfev, optimizer.result().fun) == (30, 0.0)
 
 
+def test_format_3_with_named_outputs_opens_whole(tmp_path):
+    stored = qf.load(shutil.copy(FIXTURES / "journal-format-3-outputs.db", tmp_path))
+    assert stored.nfev == 12
+    for point, outputs in zip(stored.history.X, stored.history.outputs, strict=True):
+        assert outputs == {"mass": point["t"], "stress": 1 / point["t"], "mesh": "fine"}
+    assert stored.goals == {"mass": "minimize", "stress": (-np.inf, 2)}
+
+
 @pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("bare", [False, True])
 def test_notes_are_strict_json_and_bare_nans_still_open(tmp_path, monkeypatch, bare):

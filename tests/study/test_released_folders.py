@@ -63,3 +63,10 @@ def test_it_can_grow_to_several_sizes(tmp_path, finished):
     study = go_on("study-3e38976/minimize", tmp_path, problems="sphere", dim=[2, 3])
     assert {row["problem"] for row in study.runs} == {"sphere", "rastrigin", "sphere 3D"}
     assert len(finished) == 2 + 6
+
+
+def test_format_2_with_several_sizes_opens_and_goes_on(tmp_path, finished):
+    folder = shutil.copytree(FIXTURES / "study-format-2", tmp_path / "study")
+    assert [row["nfev"] for row in qf.Study(folder).runs] == [20, 20, 30, 30]
+    qf.compare("random", "sphere", dim=[2, 3], runs=3, max_evals="10D", out=folder)
+    assert len(finished) == 2
