@@ -8,9 +8,10 @@ test: .venv/.test
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist worksteal -m "not slow"
 
 soak: .venv/.test
+	$(BIN)/pytest -q -n 2 -m slow
 	$(BIN)/python tests/combinations/soak.py
 
 docs: .venv/.docs

@@ -12,6 +12,7 @@ def pytest_addoption(parser):
 
 
 def pytest_configure(config):
+    config.addinivalue_line("markers", "slow: a long search, which `make soak` runs")
     config.addinivalue_line(
         "markers", "unshifted: its runs must match another process's, a peer's or a stored file"
     )

@@ -91,7 +91,8 @@ def test_a_sampled_front_is_always_the_same():
 
 @pytest.mark.parametrize("name", ["dtlz7", "kursawe", "tnk"])
 def test_nothing_is_downloaded(name, downloads, tmp_path, capsys):
-    assert qf.get_problem(get_problem(name)).front is None
+    is_computed = name == "dtlz7"
+    assert (qf.get_problem(get_problem(name)).front is not None) == is_computed
     minimize(get_problem(name), as_algorithm("random"), ("n_gen", 2), verbose=True)
     assert "n_nds" in capsys.readouterr().out
     assert not downloads

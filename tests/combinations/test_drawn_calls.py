@@ -10,6 +10,7 @@ from combinations.fits import draw_fit
 from combinations.shortening import outcome_of, shortest
 
 CALLS_PER_PART = 60
+JOBS = ["minimize", "minimize", "find_optima", "pareto"]
 
 
 def refusal_of(call):
@@ -23,7 +24,11 @@ def refusal_of(call):
 
 
 @pytest.mark.parametrize(
-    ("part", "job"), list(enumerate(["minimize", "minimize", "find_optima", "pareto"] * 2))
+    ("part", "job"),
+    [
+        pytest.param(part, job, marks=pytest.mark.slow if part >= len(JOBS) else ())
+        for part, job in enumerate(JOBS * 2)
+    ],
 )
 def test_every_invariant_holds(part, job):
     refusals = []

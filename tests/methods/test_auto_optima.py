@@ -128,6 +128,7 @@ SOMETIMES_MISSED = ["twins", "edge-of-undefined"]
 
 
 @pytest.mark.parametrize("name", SOMETIMES_MISSED)
+@pytest.mark.slow
 def test_most_runs_return_the_minima_that_take_luck(name):
     fun, bounds, minima, atol = CASES[name]
     assert mostly(
@@ -195,6 +196,7 @@ def test_a_constant_has_no_minimum_to_confirm():
     assert "No optimum is confirmed" in find(lambda x: 0 * x[0], box(1), max_evals=1000).message
 
 
+@pytest.mark.slow
 def test_a_minimum_that_many_descents_stop_short_of_counts_once():
     """Their ends crowd on the valley's floor, where one may lie on another that was rejected."""
     counts = [len(find(rosenbrock, box(5), max_evals=8000, seed=seed).X) for seed in range(30)]
@@ -337,6 +339,7 @@ def test_global_only_returns_the_best_and_its_equals(fun, bounds, minima):
     assert_exactly(find(fun, bounds, options=GLOBAL, max_evals=12_000), minima, 1e-2)
 
 
+@pytest.mark.slow
 def test_global_only_finds_shuberts_18_among_its_760():
     problem = qf.get_problem("pmqhoa:shubert")
     call = {"max_evals": 30_000, "options": GLOBAL}

@@ -52,6 +52,7 @@ def thin(F, size):
         ("coupled:dtlz2", 8, 15_000, 0.03),
     ],
 )
+@pytest.mark.slow
 def test_hard_fronts_are_reached_in_any_order_of_variables(name, dim, max_evals, limit):
     problem = qf.get_problem(name, dim=dim, instance=7)
     order = np.random.default_rng(1).permutation(dim)
@@ -107,6 +108,7 @@ def test_many_objectives_converge_and_reach_every_corner(n_obj):
     assert F.max(axis=0).min() > 0.9
 
 
+@pytest.mark.slow
 def test_a_front_of_several_branches_along_constraints():
     from pymoo.problems.multi import OSY
 
@@ -168,6 +170,7 @@ def test_ten_instalments_end_about_as_well_as_one_call(each):
     assert igd_plus(result.F, BOWLS) < 2 * igd_plus(front(two_bowls, bounds, 10 * each).F, BOWLS)
 
 
+@pytest.mark.slow
 def test_instalments_of_a_hundred_per_variable_leave_local_fronts(tmp_path):
     def rippled(X):
         g = 1 + ((X[:, 1:] - 1) ** 2 + 10 - 10 * np.cos(4 * np.pi * (X[:, 1:] - 1))).sum(axis=1)
@@ -295,6 +298,7 @@ def test_every_budget_ends_and_is_spent():
         assert front(two_bowls, [(-1, 3)] * 3, budget).nfev == budget
 
 
+@pytest.mark.slow
 def test_batches_are_wide_enough_for_workers():
     problem = qf.get_problem("shifted:zdt1", dim=5)
     widths = (5000 / qf.pareto(problem, max_evals=5000, seed=seed).nit for seed in range(14))

@@ -69,11 +69,13 @@ def by_the_deadline(fun, seed, deadline, workers=32):
 
 
 @pytest.mark.parametrize(("fun", "deadline"), [(ellipsoid, 45), (ripples, 80)])
+@pytest.mark.slow
 def test_many_workers_stay_busy_and_finish_in_few_rounds(fun, deadline):
     assert mostly(lambda seed: by_the_deadline(fun, seed, deadline) < 1e-6)
 
 
 @pytest.mark.parametrize("fun", [ellipsoid, rosen, ripples])
+@pytest.mark.slow
 def test_ten_instalments_reach_what_one_call_does(fun, tmp_path):
     def reached(seed):
         for budget in range(300, 3001, 300):
@@ -85,6 +87,7 @@ def test_ten_instalments_reach_what_one_call_does(fun, tmp_path):
 
 
 @pytest.mark.parametrize("cut", [False, True])
+@pytest.mark.slow
 def test_instalments_too_short_to_learn_the_curvature_share_it(cut, tmp_path):
     turn = np.linalg.qr(np.random.default_rng(0).standard_normal((14, 14)))[0]
     call = {"bounds": [(-5, 5)] * 14}
@@ -118,6 +121,7 @@ def test_earlier_data_that_fit_no_quadratic_do_no_harm(flaw):
     assert qf.minimize(ellipsoid, bounds=BOX, evaluated=(X, F), max_evals=800, seed=1).fun < 1e-8
 
 
+@pytest.mark.slow
 def test_ten_instalments_find_about_as_many_optima_as_one_call(tmp_path):
     call = {"fun": ripples, "bounds": [(-5, 5)] * 2, "seed": 1}
     for budget in range(600, 6001, 600):

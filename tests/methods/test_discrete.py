@@ -200,6 +200,7 @@ def test_weights_that_are_held_below_their_bits_follow_them():
     assert result.fun == pytest.approx(least, abs=1e-7)
 
 
+@pytest.mark.slow
 def test_real_variables_are_refitted_to_a_choice():
     """No other option gains unless the setting moves with it."""
     options = {"a": (-8, 2), "b": (7, 1), "c": (1, 0), "d": (4, 3)}

@@ -25,6 +25,7 @@ def test_published_qpso_converges_as_only_immediate_updating_does():
     ("method", "paper", "runs"),
     [("mqpso", 5.03e-8, 3), ("bqpso", 5.05e-6, 12), ("mbqpso", 5.38e-6, 12)],
 )
+@pytest.mark.slow
 def test_the_noise_floors_on_sphere(method, paper, runs):
     # A wrong reading of the noise is off by a factor of 4 or more.
     assert paper / 2 < np.mean(sphere_errors(method, runs)) < paper * 2

@@ -22,7 +22,7 @@ def analysed(errors):
     manifest = {
         "job": "minimize",
         "precision": 1e-8,
-        "methods": dict.fromkeys(errors),
+        "methods": {method: {"spec": method} for method in errors},
         "problems": {f"p{i}": {"definition": definition} for i in problems},
     }
     trials = [
