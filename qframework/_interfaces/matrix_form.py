@@ -13,7 +13,7 @@ class MatrixForm(NamedTuple):
 
     That differs by a constant from the values that a method receives, also when it maximises.
 
-    Parameters
+    Attributes
     ----------
     h : ndarray (dim,)
         The linear terms.
