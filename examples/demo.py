@@ -1,4 +1,4 @@
-"""A tour of under half a minute: one function by three routes, then a comparison for each job.
+"""A tour of under a minute: one function by three routes, then a comparison for each job.
 
 It replaces the studies in demo-output/.
 """
