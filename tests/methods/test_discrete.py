@@ -58,6 +58,19 @@ def test_a_tour_of_a_circle_goes_round_it(method):
     assert result.stop == "target"
 
 
+@both
+@pytest.mark.parametrize("bounds", [[BIT] * 60, [qf.Choice(range(5))] * 20])
+def test_a_lock_whose_dials_count_only_in_turn_is_opened(method, bounds):
+    """All but one of the moves change nothing or do harm, and the model soon rules that one out."""
+    code = np.random.default_rng(0).integers(2, size=len(bounds))
+
+    def wrong_from(x):
+        return len(code) - np.cumprod(np.equal(x, code)).sum()
+
+    for seed in range(3):
+        assert minimize(wrong_from, bounds, seed, method=method, max_evals=6000, target=0).fun == 0
+
+
 def test_many_bits_are_set_in_about_one_pass():
     wanted = np.random.default_rng(0).integers(2, size=300)
     result = minimize(lambda x: np.abs(x - wanted).sum(), [BIT] * 300, target=0, max_evals=10**5)

@@ -76,7 +76,7 @@ class Walk:
         self.best, self.rises = Point(np.empty(0), math.inf), deque[float](maxlen=_RISES_KEPT)
         self._state, self._f = np.empty(0), math.inf
         self._chains: dict[int, int] = {}
-        self._gain_rate = _GAINS_PER_BATCH
+        self._gain_rate, self._trials_since_gain = _GAINS_PER_BATCH, 0
         # A point is remembered by a random sum of its coordinates, modulo 2**64.
         self._digits = axes * np.where(run.integer, 1, 2.0**52)
         self._factors = run.rng.integers(2**63, size=run.dim) * 2 + 1
@@ -163,8 +163,10 @@ class Walk:
         features = np.empty((len(S), 0), np.intp)
         if move.model and rows:
             features = move.model.features(S)
-            unlikely = move.model.unlikeliness(features).tolist()
-            rows.sort(key=unlikely.__getitem__)
+            # A move that the model has once ruled out would otherwise never be tried again.
+            if self._trials_since_gain < hood.size:
+                unlikely = move.model.unlikeliness(features).tolist()
+                rows.sort(key=unlikely.__getitem__)
         rows = rows[:count]
         return S.take(rows, axis=0), [keys[row] for row in rows], features.take(rows, axis=0)
 
@@ -179,6 +181,7 @@ class Walk:
     def _learn(self, move: Move, own: set[int], features: qf.Indices, old: float, f: float) -> None:
         """Take in the value `f` of a neighbour of a point whose value was `old`."""
         change = f - old
+        self._trials_since_gain = 0 if change < 0 else self._trials_since_gain + 1
         self._gain_rate += ((change < 0) - self._gain_rate) / 30
         if self.view.feasible(f) != self.view.feasible(old) or not math.isfinite(change):
             if change < 0 or math.isnan(change):
