@@ -10,6 +10,7 @@ import pytest
 from scipy.optimize import rosen
 
 import qframework as qf
+from qframework_auto._minimize.restarts import Restarts
 from support import mostly
 
 TURN = np.linalg.qr(np.random.default_rng(0).standard_normal((6, 6)))[0]
@@ -145,3 +146,22 @@ assert len(qf.pareto(lambda x: (x @ x, (x - 1) @ (x - 1)), **box).X) == 100
 
 def test_auto_needs_no_plugin_of_the_papers():
     subprocess.run([sys.executable, "-c", WITHOUT_THE_PAPERS], check=True)
+
+
+def test_no_restart_crawls_through_much_of_the_budget(monkeypatch):
+    descents, lengths = Restarts.descents, []
+
+    def measured(restarts):
+        before = restarts._run.nfev
+        gain = yield from descents(restarts)
+        lengths.append(restarts._run.nfev - before)
+        return gain
+
+    def kinked_valley(X):
+        """After the Chebyshev-Rosenbrock functions of Nesterov."""
+        return np.abs(1 - X[:, 0]) / 4 + np.abs(X[:, 1:] - 2 * X[:, :-1] ** 2 + 1).sum(axis=1)
+
+    monkeypatch.setattr(Restarts, "descents", measured)
+    for seed in range(4):
+        qf.minimize(qf.Problem(kinked_valley, [(-2, 2)] * 8), max_evals=12_000, seed=seed)
+    assert 1000 < max(lengths) < 2000

@@ -26,6 +26,9 @@ _CREDIT = 0.1
 _REAL_SEARCH = 15
 # A descent that comes within so many units of the best point, and is no lower, is in its basin.
 _SAME_BASIN = 0.02
+# A pair of descents that takes more evaluations per variable is crawling, and would keep the other
+# restarts waiting. If it has reached the best point, the leading descent goes on from there.
+_LONGEST_DESCENTS = 150
 
 
 class Restarts:
@@ -63,7 +66,9 @@ class Restarts:
             return min(ends, key=lambda end: end.f)
 
         # Without a budget, descents must arrive, since arrivals are what ends the run.
-        end = yield from self._race(pair, 0, turns_back=run.has_limit)
+        # So must those under constraints, whose way leads through infeasible points.
+        most = _LONGEST_DESCENTS if run.has_limit and not run.constrained else math.inf
+        end = yield from self._race(pair, 0, most, turns_back=run.has_limit)
         self._lowest_descent = min(self._lowest_descent, end.f)
         if self._ending.is_lower(end.f, rival):
             return 1.0
@@ -71,9 +76,16 @@ class Restarts:
         return _CREDIT if self._lowest_descent <= self._last_wide_end < math.inf else 0.0
 
     def _race(
-        self, search: Callable[[View], Stage[Point]], grace: float, turns_back: bool = False
+        self,
+        search: Callable[[View], Stage[Point]],
+        grace: float,
+        most: float = math.inf,
+        turns_back: bool = False,
     ) -> Stage[Point]:
-        """Run a search that gives up, after its `grace`, once it cannot beat the best point."""
+        """Run a search that gives up, after its `grace`, once it cannot beat the best point.
+
+        `grace` and `most` are numbers of evaluations per variable.
+        """
         view, rival, spent = self._view, best(self._view), 0.0
         is_hopeless = view.against(rival.f).gives_up
 
@@ -82,6 +94,8 @@ class Restarts:
             spent += len(X) / view.run.dim
 
         def gives_up(point: Point, gain: float) -> bool:
+            if spent > most:
+                return True
             if turns_back and point.f >= rival.f and is_near(view, point, rival, _SAME_BASIN):
                 return True
             return (not gain or spent >= grace) and is_hopeless(point, gain)
