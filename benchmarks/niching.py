@@ -1,4 +1,4 @@
-"""`find_optima` on functions with many minima."""
+"""`find_optima` on functions with many minima, and on the CEC 2013 niching suite."""
 
 import functools
 import itertools
@@ -6,13 +6,22 @@ import itertools
 import numpy as np
 from scipy.optimize import brentq
 from scipy.spatial import KDTree
+from scipy.stats import sem
 
 import qframework as qf
 from cache import our_runs, peer_runs
 from common import OPTIMA_PAGE, few, machine, markdown_table, write_block
+from studies import column, runs
 
 # Lower seeds have served in tuning.
 SEEDS = few(range(1001, 1004))
+# Scored from the competitions' submissions in github.com/mikeagn/CEC2013 (5ffda55): 50 runs each.
+RECORDS = {
+    "HillVallEA19": [1] * 7 + [0.975, 0.972] + [1] * 4
+    + [0.923, 0.750, 0.723, 0.750, 0.667, 0.593, 0.480],
+    "RS-CMSA-ESII": [1] * 7 + [0.996, 0.985, 1, 1, 1, 0.977]
+    + [0.847, 0.750, 0.833, 0.748, 0.667, 0.708, 0.617],
+}  # fmt: skip
 
 
 def lattice(coordinates, dim):
@@ -107,3 +116,20 @@ def write_counts():
         rows.append([name, problem.dim, len(problem.optima), f"{budget:,}", *cells])
     header = ["Function", "D", "Minima", "Evaluations", "`auto`", "`scipy:shgo`", "`pmqhoa`"]
     write_block(OPTIMA_PAGE, "counts", f"{markdown_table(header, rows)}\n\n{machine('scipy')}.")
+
+
+def write_cec2013():
+    names, rows, ratios = few(qf.get_suite("cec2013").problems), [], []
+    for name, *published in zip(names, *RECORDS.values(), strict=False):
+        problem = qf.get_problem(name)
+        study = runs("auto(global_only=True)", name, problem.max_evals, 1)
+        ratios.append([*column(study, "peak_ratio", unanswered=0), *published])
+        cells = [f"{ratio:.3f}" for ratio in ratios[-1]]
+        rows.append([name.removeprefix("cec2013:"), problem.dim, len(problem.optima), *cells])
+    ours, *entries = np.transpose(ratios)
+    leads = [f"{np.mean(ours - theirs):+.3f} ± {sem(ours - theirs):.3f}" for theirs in entries]
+    rows.append(["Mean", "", "", *(f"{mean:.3f}" for mean in np.mean(ratios, axis=0))])
+    rows.append(["Lead of `auto`", "", "", "", *leads])
+    header = ["Problem", "D", "Optima", "`auto`", *(f"{name}, published" for name in RECORDS)]
+    text = f"{markdown_table(header, rows)}\n\n{machine('scipy', 'ioh')}."
+    write_block(OPTIMA_PAGE, "cec2013", text)

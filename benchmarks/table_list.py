@@ -55,6 +55,7 @@ TABLES = [
         "headline", "headline.write()", on("../README.md", "headline"), alone=True,
         reads=tuple(block for table in _HEADLINE_SOURCES for block in table.blocks),
     ),
+    call("cec2013", "niching.write_cec2013()", on(OPTIMA_PAGE, "cec2013")),
     call("cec2022", "real.write_cec2022()", on(MINIMIZE_PAGE, "cec2022")),
     call("counts", "niching.write_counts()", on(OPTIMA_PAGE, "counts")),
     call("synthetic", "fronts.write_synthetic()", on(PARETO_PAGE, "synthetic")),
