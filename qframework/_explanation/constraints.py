@@ -1,11 +1,9 @@
 """The constraints in the caller's terms: their values, which bind, and their multipliers."""
 
-from typing import NamedTuple
-
 import numpy as np
 from numpy.typing import NDArray
 
-from qframework._explanation.evidence import Declared, Evidence
+from qframework._explanation.evidence import Declared, Evidence, Limit
 from qframework._explanation.regression import predictions, shells, spanned
 from qframework._types import Array, Indices
 
@@ -16,16 +14,6 @@ BINDS, NEARLY_BINDS = 1e-5, 1e-2
 _ACCURACY, _NEAR = 1e-3, 1e-2
 # Those points must go in every direction by this share, which a cluster to one side does not.
 _SPREAD = 0.02
-
-
-class Limit(NamedTuple):
-    """A column of `Points.C` is ``sign * (value - bound)``."""
-
-    name: str
-    bound: float
-    sign: int
-    #: The constraint's place among the caller's, and the value's place in it.
-    place: tuple[int, int]
 
 
 def limits(evidence: Evidence) -> list[Limit]:

@@ -28,6 +28,17 @@ class Declared(NamedTuple):
     place: int | None = None
 
 
+class Limit(NamedTuple):
+    """A column of the constraints G or H, which holds ``sign * (value - bound)``."""
+
+    name: str
+    bound: float
+    #: -1 for a lower limit, and otherwise 1.
+    sign: int
+    #: The constraint's place among the caller's, and the value's place in it.
+    place: tuple[int, int] = (0, 0)
+
+
 class Points(NamedTuple):
     """Evaluated search points. `F` has a column for each objective, in the caller's sign."""
 
@@ -101,10 +112,7 @@ class Evidence:
 
     def on_bounds(self, X: Array) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
         """Which coordinates of search points lie on their lower bound, and which on their upper."""
-        space = self.space
-        margins = np.where(space.integer, 0.5, 1e-6 * self.sizes)
-        lower, upper = space.lower + margins >= X, space.upper - margins <= X
-        return lower & space.walled, upper & space.walled
+        return self.space.on_bounds(X, self.sizes)
 
     def __reduce__(self) -> tuple[Any, ...]:
         space, *rest = (getattr(self, field.name) for field in fields(self))

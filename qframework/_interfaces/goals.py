@@ -3,11 +3,11 @@
 import math
 from collections.abc import Mapping, Sequence
 from numbers import Real
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from qframework._explanation.evidence import Declared
+from qframework._explanation.evidence import Declared, Limit
 from qframework._interfaces.values import Values, with_details
 from qframework._types import Array, Job
 
@@ -15,15 +15,6 @@ from qframework._types import Array, Job
 Outputs: TypeAlias = dict[str, Any]
 
 _EXAMPLE = '{"mass": "minimize", "life": "maximize", "stress": (None, 250)}'
-
-
-class Limit(NamedTuple):
-    """A column of G or H, whose value is ``sign * (output - bound)``."""
-
-    name: str
-    bound: float
-    #: -1 for a lower limit, and otherwise 1.
-    sign: int
 
 
 class Goals:

@@ -51,6 +51,5 @@ def _without_rediscovered(record: Record, X: Array, rows: Indices, n_own: int) -
 
 def on_boundary(space: Space, X: Array) -> NDArray[np.bool_]:
     width = np.nan_to_num(space.upper - space.lower, posinf=0)
-    margin = np.where(space.integer, 0.5, 1e-6 * width)
-    at_end = (space.lower + margin >= X) | (space.upper - margin <= X)
-    return np.any(at_end & space.walled, axis=1)
+    at_lower, at_upper = space.on_bounds(X, width)
+    return np.any(at_lower | at_upper, axis=1)

@@ -13,6 +13,7 @@ from collections.abc import Mapping, Sized
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from qframework._space.bounds import Bounds, read_bounds
 from qframework._space.points import Points
@@ -125,6 +126,12 @@ class Space(Points):
 
     def outside(self, X: Array) -> Any:
         return (self._floor > X) | (self._ceiling < X)
+
+    def on_bounds(self, X: Array, sizes: Array) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """Which coordinates lie on their lower bound and which on their upper, for their sizes."""
+        margins = np.where(self.integer, 0.5, 1e-6 * sizes)
+        at_lower, at_upper = self.lower + margins >= X, self.upper - margins <= X
+        return at_lower & self.walled, at_upper & self.walled
 
     def wrap(self, X: Array) -> Array:
         """Bring the periodic coordinates that left the box in from its other side, in place."""
