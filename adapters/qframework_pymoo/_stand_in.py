@@ -75,9 +75,11 @@ class RunAsProblem(Problem):  # type: ignore[misc]
         ranks = ranks.reshape(len(ranks), -1)
         if not self._takes_constraints:
             return finite_ranks(ranks), np.empty((len(ranks), 0))
-        failed = ranks[:, :1] == np.inf
-        F = np.where(failed, np.inf, self._run.raw.F.reshape(ranks.shape))
-        return finite_ranks(F), np.where(failed, _FAILED, self._excesses().clip(-_FAILED, _FAILED))
+        F, G = self._run.raw.F.reshape(ranks.shape), self._excesses().clip(-_FAILED, _FAILED)
+        # A point that failed, or that keep_feasible turned away, has only its rank.
+        unknown = (ranks[:, :1] == np.inf) | np.isnan(F[:, :1])
+        ranks = finite_ranks(ranks)
+        return np.where(unknown, ranks, finite_ranks(F)), np.where(unknown, ranks[:, :1], G)
 
     def _excesses(self) -> qf.Array:
         """Both kinds as inequalities. pymoo sums the same violation, with our tolerances."""

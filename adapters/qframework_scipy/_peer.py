@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any
@@ -70,7 +71,7 @@ class Function:
 
     def objective(self, x: qf.Array) -> float:
         rank, values = self._values(x)
-        return _tamed(rank if rank == np.inf else values.F.item())
+        return _tamed(rank if _has_only_a_rank(rank, values) else values.F.item())
 
     def excesses(self, x: qf.Array) -> qf.Array:
         """Both kinds as inequalities, met when <= 0, since sampling never meets an equality."""
@@ -81,7 +82,9 @@ class Function:
     def _constraints(self, x: qf.Array, kind: str) -> qf.Array:
         rank, values = self._values(x)
         row = getattr(values, kind)[0]
-        return np.full_like(row, _FAILED) if rank == np.inf else row.clip(-_FAILED, _FAILED)
+        if _has_only_a_rank(rank, values):
+            return np.full_like(row, _tamed(rank))
+        return row.clip(-_FAILED, _FAILED)
 
     def _values(self, x: qf.Array) -> tuple[float, qf.Values]:
         key = x.tobytes()
@@ -99,6 +102,11 @@ def box(run: qf.Run) -> Any:
     from scipy.optimize import Bounds
 
     return Bounds(run.lower.copy(), run.upper.copy())
+
+
+def _has_only_a_rank(rank: float, values: qf.Values) -> bool:
+    """Whether the point failed, or keep_feasible turned it away."""
+    return rank == np.inf or math.isnan(values.F.item())
 
 
 def _tamed(rank: float) -> float:

@@ -74,7 +74,8 @@ class Run(ABC):
     #: For a front: the most points to return, and the objectives (None before any values).
     max_points: int
     n_obj: int | None
-    #: The last batch's objectives (negated when maximising) and constraints. Read only.
+    #: The last batch's objectives (negated when maximising) and constraints. Read only. They are
+    #: NaN at a point that a known constraint kept from being evaluated.
     raw: Values
 
     def __init__(self, space: Space) -> None:

@@ -169,6 +169,19 @@ def test_keep_feasible_costs_no_budget(method, accuracy):
     assert result.fun == towards_a_corner(result.x) < 3 - 2 * np.sqrt(2) + accuracy
 
 
+@pytest.mark.parametrize("method", ["scipy:differential_evolution", "pymoo:pso"])
+def test_a_peer_is_led_inside_by_the_points_that_were_turned_away(method):
+    call = {"bounds": [(-2, 3)] * 4, "constraints": DISC, "max_evals": 1500, "seed": 1}
+    assert qf.minimize(sum, method=method, **call).fun == pytest.approx(-2, abs=0.01)
+
+
+@pytest.mark.parametrize("method", ["pymoo:nsga2", "pymoo:spea2"])
+def test_a_peer_breeds_from_a_population_that_was_mostly_turned_away(method):
+    call = {"bounds": [(-2, 3)] * 2, "constraints": DISC, "max_evals": 600, "seed": 1}
+    radii = np.hypot(*qf.pareto(lambda x: x, method=method, **call).F.T)
+    assert np.median(radii) > 0.9 and radii.max() <= 1  # the front is on the disc's edge
+
+
 def test_only_the_flagged_limits_are_kept():
     spy, rule = (
         Spy(towards_a_corner),
