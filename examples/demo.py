@@ -1,4 +1,4 @@
-"""A tour of under a minute: one function by three routes, then a comparison for each job.
+"""A short tour: one function by three routes, then a comparison for each job.
 
 It replaces the studies in demo-output/.
 """
@@ -67,7 +67,7 @@ def main():
         "optimum",
         "One optimum: the papers' methods and the default against DE",
         ["qpso", "mbqpso", "mfpoa", "mqhoa", "smqea", "auto", "scipy:differential_evolution"],
-        "classic",
+        ["sphere", "rosenbrock", "rastrigin", "ackley", "griewank", "levy"],
         dim=5,
         runs=5,
         max_evals=1000,
@@ -90,7 +90,7 @@ def main():
     )
 
     ax = best.plot()
-    ax.set_title("13 shifted functions in 5-D, 5 runs each", loc="left")
+    ax.set_title("6 shifted functions in 5-D, 5 runs each", loc="left")
     ax.figure.set_size_inches(7.2, 3.6)
     ax.figure.savefig(OUT / "targets.png", dpi=100)
     announce("Reports")
