@@ -104,7 +104,7 @@ def time_table():
 
 
 def tables():
-    source = f"From `python benchmarks/fit_accuracy.py`. {machine('scipy')}."
+    source = f"The command is `make tables ONLY=fit-accuracy`. {machine('scipy')}."
     return "\n\n".join([nist_table(), coverage_table(), time_table(), source])
 
 

@@ -111,7 +111,7 @@ def measure():
     tables = [
         markdown_table(header, rows),
         markdown_table(["Tests that fail", "Why"], [pair[::-1] for pair in reasons.most_common()]),
-        f"From `python benchmarks/fit_scipy_suite.py`. {machine('scipy')}.",
+        f"The command is `make tables ONLY=fit-scipy-suite`. {machine('scipy')}.",
     ]
     return "\n\n".join(tables), faults + [t for t in failed if not reason_for(t, DIFFERENT)]
 

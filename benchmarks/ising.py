@@ -190,9 +190,16 @@ def on_gset(folder):
         )
         print(rows[-1], flush=True)
     problem = gset(folder, "G22")
-    one, two = (qf.minimize(problem, max_time=3, workers=k).history.sweeps.sum() for k in (1, 2))
+    pairs = [
+        [qf.minimize(problem, max_time=3, workers=k).history.sweeps.sum() for k in (1, 2)]
+        for _ in range(5)
+    ]
+    least, median, most = np.percentile([two / one for one, two in pairs], [0, 50, 100])
     table = markdown_table(["Graph", "Nodes", "Use", "Best known", "`auto`", "Short by"], rows)
-    return f"{table}\n\nOn G22, two workers make {two / one:.2f} times the sweeps of one."
+    return (
+        f"{table}\n\nOn G22, two workers make {median:.2f} times the sweeps of one. That is the "
+        f"median of five pairs of runs of 3 s, which range from {least:.2f} to {most:.2f}."
+    )
 
 
 if __name__ == "__main__":

@@ -185,32 +185,36 @@ def section(workers: int) -> str:
         [
             "## MFPOA",
             '"Multi-scale Free Particle Optimization Algorithm", with its comparators MQHOA and '
-            f"BBFWA. SR is the percentage of runs that end below {SUCCESS:g}; the paper made 30 "
-            f'runs. Two rates "agree" if they are within {CLOSE} points. MFPOA is '
+            f"BBFWA. The success rate (SR) is the percentage of runs that end below {SUCCESS:g}. "
+            f'The paper made 30 runs. Two rates "agree" if they are within {CLOSE} points. '
+            "MFPOA is "
             '`as_published(copy_best="halving")`, a reading that was chosen for its fit to these '
             "tables, so they are no independent confirmation of it. The pages of "
             "[MFPOA](methods/mfpoa.md) and [MQHOA](methods/mqhoa.md) have the readings, and the "
-            "results with the optimum moved. Rerun: `make tables ONLY=mfpoa`.",
+            "results with the optimum moved. The command is `make tables ONLY=mfpoa`.",
             "### Table 1: the functions",
             "Our copy of the paper breaks off after the name of f5. The other nine are "
             "reconstructed from the figures in its tables. The box [−10, 10] is stated only for "
             "its Figure 1.",
             FUNCTIONS,
             "### Table 2: the number of particles k",
-            "In 10-D with c = 100. A cell gives the paper's / our SR, the paper's / our best "
-            "value, and our runs × their mean evaluations. The paper calls its values means, but "
-            "they can only be bests: with an SR of 7, no mean is 2.85e-13. A best of fewer runs "
-            'tends to be higher. "Cut" marks runs that our limit on evaluations ended.',
+            "These runs are in 10-D, with c = 100. A cell has three lines: the SR, the best value, "
+            "and our number of runs × their mean evaluations. In the first two, the paper's figure "
+            "comes before the slash and ours after it. The paper calls its values means, but they "
+            "can only be the best values: with an SR of 7, no mean is 2.85e-13. The best of fewer "
+            'runs tends to be higher. "Cut" marks runs that our limit on evaluations ended.',
             sweep(ends, TABLE_2, "k", POP_SIZES),
             "### Table 3: the patience c",
-            "In 10-D with k = 30, laid out as Table 2.",
+            "These runs are in 10-D, with k = 30. The cells are as in Table 2.",
             sweep(ends, TABLE_3, "c", PATIENCES),
             "### The pseudocode as printed",
             "Line 7 copies the best particle over the worst after every sweep. Our reading does "
-            "so only when the window halves. These cells of Table 3 give SR (runs × evaluations).",
+            "so only when the window halves. This table repeats some cells of Table 3 in both "
+            "ways. It gives the SR, and in brackets the runs × their evaluations.",
             printed_form(ends),
             "### Table 4: MFPOA, MQHOA and BBFWA",
-            "A cell gives the paper's / our SR (runs × mean evaluations). A run ends at its first "
+            "A cell gives the paper's SR, then ours, and in brackets our runs × their mean "
+            "evaluations. A run ends at its first "
             "success, except MFPOA's in 10-D, which are those of Table 3. The paper gives no "
             "settings here. MQHOA has 10,000 evaluations per variable, but 200,000 in 2-D; BBFWA "
             "has 300,000, but 600,000 in 60-D. These two exceptions and BBFWA's budget were chosen "
@@ -312,9 +316,9 @@ def bias(ends: dict, methods: tuple[str, ...]) -> str:
             rows.append([f"`{method}`", f"`{NAMES[function - 1]}`", *cells])
     return (
         markdown_table(["Method", "Problem", "Optimum at the centre", "Optimum moved"], rows)
-        + f"\n\nMedian final value of {MOVED_RUNS} runs in 10-D with the default settings and "
-        f"budget, and the share that end below {SUCCESS:g}. Each moved run has its own optimum, "
-        "in the middle 80% of the box."
+        + f"\n\nA cell gives the median final value of {MOVED_RUNS} runs in 10-D with the default "
+        f"settings and budget, and the share that end below {SUCCESS:g}. Each moved run has its "
+        "own optimum, in the middle 80% of the box."
     )
 
 
@@ -325,6 +329,6 @@ def short_budget(ends: dict) -> str:
     ]
     return (
         markdown_table(["Method", *(f"`{NAMES[f - 1]}`" for f in SHORT)], rows)
-        + f"\n\nMedian final value of {MOVED_RUNS} runs of {SHORT_BUDGET:,} evaluations in 10-D, "
-        "with the optimum moved."
+        + f"\n\nA cell gives the median final value of {MOVED_RUNS} runs of {SHORT_BUDGET:,} "
+        "evaluations in 10-D, with the optimum moved."
     )

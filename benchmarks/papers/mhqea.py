@@ -101,7 +101,7 @@ def section(workers: int) -> str:
             f"and ours, is the mean of {RUNS} runs of {BUDGET:,} evaluations. MHQEA and QMEA are "
             "`as_published()`, in plain binary, unless marked Gray. The "
             "[method's page](methods/mhqea.md) has the readings of unclear steps, and the results "
-            "with the optimum moved. Rerun: `make tables ONLY=mhqea`.",
+            "with the optimum moved. The command is `make tables ONLY=mhqea`.",
             *table_1(fronts),
             *table_2(fronts),
             *beside_nsga2(fronts),
@@ -140,8 +140,8 @@ def table_1(fronts: dict) -> list[str]:
         f'Less is better. "Reproduced" means within a factor of {CLOSE} of the paper. '
         "SP uses city-block distances. "
         '"Scaled" divides each objective by the range of the true front: the paper does not say '
-        "that it does so, but only then are its Viennet figures of our order. Its run times in "
-        "MATLAB: not run; see [the benchmarks](benchmarks.md) for ours.",
+        "that it does so, but only then are its Viennet figures of our order. We did not repeat "
+        "its timings in MATLAB. [The benchmarks](benchmarks.md) have our own.",
         markdown_table(header, rows),
         "The paper gives no inertia ω, and our 0.7 was chosen for its fit to M1 on ZDT1, so that "
         "cell is no independent confirmation. We found no reading that gives its spacing on ZDT2 "

@@ -107,7 +107,7 @@ def wells(workers: int) -> list[str]:
     return [
         "### Figures 5 and 6: the double well",
         "Two minima lie 2a apart, tilted by δ, and the resolution is 0.1. Our copy lacks the "
-        "figures, so the paper's column is from its prose. Values of a below 0.001: not run.",
+        "figures, so the paper's column is from its prose. We ran no value of a below 0.001.",
         markdown_table(header, rows),
     ]
 
@@ -180,7 +180,8 @@ def table_3(workers: int) -> list[str]:
     header = ["M", "Paper", "Runs with exactly the 36", "Worst distance", "Runs", "Verdict"]
     return [
         "### Table 3: the 36 peaks",
-        "The maxima of x² + y² − cos 18x − cos 18y at λ0 = 0.142, which makes 15 × 15 cells.",
+        "The peaks are the maxima of x² + y² − cos 18x − cos 18y. The resolution λ0 is 0.142, "
+        "which makes 15 × 15 cells.",
         markdown_table(header, rows),
     ]
 
@@ -208,7 +209,8 @@ def table_4(workers: int) -> list[str]:
     header = ["Function", "Peaks", "ε", "Paper", "Ours", "Runs", "Verdict"]
     return [
         "### Table 4: global peaks",
-        "The mean number of distinct peaks whose value is within ε of the best. The paper gives "
+        "The table gives the mean number of distinct peaks whose value is within ε of the best. "
+        "The paper gives "
         "no λ0: ours is 100 cells in 1-D, two levels of 6 × 6 in 2-D, and three of 3 × 3 × 3 in "
         "3-D. It gives no budget either, and f14 takes far more than the 400,000 evaluations that "
         "CEC 2013 allows. It lists 218 peaks for f14, which has 6³.",
@@ -263,16 +265,18 @@ def section(workers: int) -> str:
     return "\n\n".join(
         [
             "## P-MQHOA",
-            'Lu, An and Wang, "Partition-based MQHOA for Multimodal Optimization". Ours are the '
-            'default settings, except in the columns "As printed"; the '
-            "[method's page](methods/mqhoa.md) has the differences. The paper gives no M: 200 was "
-            "chosen for its fit to the digits of Table 3. Its counts are means of 50 runs. Ours "
-            'stand beside our runs × their mean evaluations. "Reproduced" means that the default '
-            f"is within {CLOSE:.0%} of the paper. The paper's run times and rival methods: not "
-            "run. Rerun: `make tables ONLY=pmqhoa`.",
+            'The paper is Lu, An and Wang, "Partition-based MQHOA for Multimodal Optimization". We '
+            'use the default settings, except in the columns "As printed". The '
+            "[method's page](methods/mqhoa.md) has the differences. λ0 is the resolution, and M is "
+            "the number of samples. The paper gives no M, and we chose 200 for its fit to the "
+            "digits of Table 3. The paper's counts are means of 50 runs. Beside ours stand the "
+            'number of runs × their mean evaluations. "Reproduced" means that the default is '
+            f"within {CLOSE:.0%} of the paper. We did not repeat its timings, or run its rival "
+            "methods. The command is `make tables ONLY=pmqhoa`.",
             *wells(workers),
             "### Table 1: the minima of x sin(1/x)",
-            "The points returned. The function has no end of minima, which crowd towards 0. At "
+            "The table counts the points returned. The function has infinitely many minima, which "
+            "crowd towards 0. At "
             "λ0 = 1e-6 a cell is no wider than the accuracy, so each searcher has one round, and "
             "the probes lie a whole cell away, on other waves.",
             count_table("oscillation", TABLE_1, workers),

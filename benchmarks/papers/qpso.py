@@ -58,8 +58,8 @@ def tables(errors):
             )
     header = ["Function, M, D", "Method", "Runs × evaluations", "Paper's mean", "Our mean"]
     return (
-        "Not run, as too costly at one evaluation per batch: D = 20, "
-        "M = 80, and M = 40 except Sphere at D = 10.\n\n"
+        "These forms evaluate one point at a time, which is slow. So we left out the rows with "
+        "D = 20 or M = 80, and those with M = 40 except for Sphere at D = 10.\n\n"
         + markdown_table([*header, "Our median"], lines)
     )
 
@@ -113,8 +113,9 @@ def bias(workers):
         for method, medians in zip(METHODS, np.median(errors, axis=2), strict=True)
     ]
     return (
-        f"Median error of {BIAS_RUNS} runs of the default forms, in 10-D with 20,020 evaluations "
-        "from anywhere in the box. A moved Sphere cannot go below about 1e-29, from rounding.\n\n"
+        f"A cell gives the median error of {BIAS_RUNS} runs of the default forms, in 10-D with "
+        "20,020 evaluations from anywhere in the box. "
+        "A moved Sphere cannot go below about 1e-29, from rounding.\n\n"
         + markdown_table(["Method", "Sphere", "moved", "Rastrigin", "moved"], rows)
     )
 
@@ -128,8 +129,9 @@ def section(workers):
     return "\n\n".join(
         [
             "## Gaussian QPSO",
-            "The `as_published()` forms, with M particles that start in the paper's off-centre "
-            "ranges. The paper made 50 runs. Immediate updating was chosen to fit these tables. "
+            "We ran the `as_published()` forms, with M particles that start in the paper's "
+            "off-centre ranges. The paper made 50 runs. "
+            "Immediate updating was chosen to fit these tables. "
             "Rosenbrock's and Schaffer's means are set by a few trapped runs.",
             "### Tables 2 to 6",
             tables(errors),

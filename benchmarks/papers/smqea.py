@@ -57,7 +57,7 @@ def section(workers: int) -> str:
             'Zhang Wei-feng, "Segmented Quantum-simplex Evolutionary Algorithm and Function '
             "Optimization\". The [method's page](methods/smqea.md) has the readings of unclear "
             "steps, and the results with the optimum moved. "
-            "Rerun: `make tables ONLY=smqea`.",
+            "The command is `make tables ONLY=smqea`.",
             *table_2(cells),
         ]
     )
@@ -81,7 +81,8 @@ def table_2(cells: dict) -> list[str]:
         "### Table 2: final error",
         f"Ours are the mean / median of {RUNS} runs, with the mean number of evaluations in "
         "brackets. The paper gives the mean of 10 runs of 2000 iterations with 40 individuals, "
-        "which is at most about 80,000 evaluations. Its comparators QEA_GC and SCDE: not run.",
+        "which is at most about 80,000 evaluations. We did not run the methods that it "
+        "compares with, QEA_GC and SCDE.",
         markdown_table(header, rows),
         f"**As published, the method reaches {literal[0]} of the paper's {len(rows)} means.** "
         "Eight vertices span at most seven dimensions, so its simplexes cannot converge in ten or "
