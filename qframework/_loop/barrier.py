@@ -7,7 +7,7 @@ import numpy as np
 from qframework._interfaces.known import KnownConstraints
 from qframework._interfaces.run import Run
 from qframework._loop.columns import Columns
-from qframework._loop.ranking import infeasible_ranks
+from qframework._loop.ranking import turned_away_ranks
 from qframework._messages import warn
 from qframework._space.space import Space
 from qframework._types import Array
@@ -112,7 +112,7 @@ class Barrier:
 
 
 def graded(ranks: Array, excess: Array) -> Array:
-    """`ranks`, in which the points that were turned away count as infeasible by their excess."""
+    """`ranks`, in which the points that were turned away are ordered by their excess."""
     outside = (excess > 0) & (excess < np.inf)
-    ranks.T[..., outside] = infeasible_ranks(excess[outside])
+    ranks.T[..., outside] = turned_away_ranks(excess[outside])
     return ranks

@@ -14,7 +14,7 @@ from qframework._types import Array, Maximize, Tolerance
 # Feasible values beyond this are compressed, in order, to stay below INFEASIBLE.
 _COMPRESS_FROM = 1e100
 # Multiplying, unlike adding, keeps every digit of the violation.
-_PER_VIOLATION = 1e200
+_PER_VIOLATION, _LEAST_VIOLATION, _MOST_VIOLATION = 1e200, 1e-89, 1e100
 
 
 def violation(values: Values, tolerance: Tolerance) -> Array:
@@ -54,7 +54,16 @@ def as_minimised(values: Values, maximize: Maximize) -> Values:
 
 
 def infeasible_ranks(excess: Array) -> Array:
-    return _PER_VIOLATION * np.clip(excess, 1e-89, 1e100)
+    return _PER_VIOLATION * np.clip(excess, _LEAST_VIOLATION, _MOST_VIOLATION)
+
+
+def turned_away_ranks(excess: Array) -> Array:
+    """Behind every evaluated point that did not fail, as the other constraints are unknown there.
+
+    Ranked among those by its own small excess, such a point would draw a search out to it.
+    """
+    order = np.log(np.clip(excess, _LEAST_VIOLATION, _MOST_VIOLATION) / _LEAST_VIOLATION)
+    return _PER_VIOLATION * _MOST_VIOLATION * (2 + order)
 
 
 def rank(values: Values, tolerance: Tolerance, maximize: Maximize) -> Array:

@@ -182,6 +182,14 @@ def test_a_peer_breeds_from_a_population_that_was_mostly_turned_away(method):
     assert np.median(radii) > 0.9 and radii.max() <= 1  # the front is on the disc's edge
 
 
+@pytest.mark.parametrize("method", ["qpso", "cmaes", "shade", "annealing"])
+def test_points_that_were_turned_away_do_not_draw_a_search_from_another_constraint(method):
+    diamond = NonlinearConstraint(lambda x: 100 * np.abs(x - 0.1).sum(), -np.inf, 5)
+    call = {"bounds": [(-2, 3)] * 4, "constraints": [DISC, diamond], "max_evals": 3000, "seed": 1}
+    result = qf.minimize(sum, method=method, **call)
+    assert result.success and result.fun == pytest.approx(0.35, abs=0.01)
+
+
 def test_only_the_flagged_limits_are_kept():
     spy, rule = (
         Spy(towards_a_corner),
