@@ -176,7 +176,9 @@ class Experiment:
         call, keywords = self.call, self.keywords(threads, path)
         start = self.start if call.start else None
         if call.job == "curve_fit":
-            sigma = np.diag(self.sigma**2) if call.sigma == "matrix" else self.sigma
+            # As in scipy, a single number is a standard deviation, whatever its shape.
+            is_matrix = call.sigma == "matrix" and call.points > 1
+            sigma = np.diag(self.sigma**2) if is_matrix else self.sigma
             jac = self.slopes if call.jac else None
             try:
                 return qf.curve_fit(

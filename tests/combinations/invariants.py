@@ -4,6 +4,7 @@ import dis
 import warnings
 
 import numpy as np
+from scipy.optimize import LinearConstraint
 
 from combinations.model import Model
 from combinations.running import WORKERS, rechecks, run
@@ -87,6 +88,8 @@ def known_constraints_hold(model, sitting):
     for condition in model.held:
         is_strict = call.keep_feasible and not condition.equality
         allowed = ROUNDING + (0 if is_strict else call.constraint_tol or 0)
+        if condition.equality and isinstance(condition.declared, LinearConstraint):
+            allowed += 2e-13 * np.abs(condition.declared.ub).max()  # the 13 digits that we promise
         for x in sitting.seen:
             if is_strict or not any(np.allclose(model.scaled(x), own) for own in theirs):
                 far = 1e-12 * np.abs(model.scaled(x)).max()  # a search may run away
