@@ -162,5 +162,6 @@ STAGES = {name: Row(name, figure) for name, figure in _ROWS.items()} | {
         skipped(),
         "curve fits from a start, 100·D",
     ),
+    "short-descents": Switch(_IN + "restarts._LONGEST_DESCENTS", np.inf, "trajectories, 30,000"),
     "decades": Switch(_IN + "region._BY_DECADES", 0, "clusters and rates, 1,000·D"),
 }
