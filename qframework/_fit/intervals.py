@@ -31,7 +31,7 @@ def profile_intervals(fit: Fit, workings: Workings, level: float) -> Any:
             ends[row] = [profile.end(evaluate, axis, side, goal) for side in (-1, 1)]
 
     problem.carry_out(Task(work), x)
-    if 2 * (fit.cost - profile.lowest) > 0.1 * workings.deviation**2:
+    if 2 * (fit.cost - profile.lowest) > 0.1 * profile.deviation**2:
         warn(
             f"A profile reached a cost of {profile.lowest:.6g}, below the fit's {fit.cost:.6g}, so "
             "x is not the best fit and the intervals are unreliable. Fit again with finite bounds."

@@ -26,6 +26,8 @@ _GROWTH, _HORIZON = 4.0, 1e4
 _HOPELESS = 1e30
 # The unit of a parameter in a refit, in steps of its differences. That is a few of its errors.
 _UNIT = 300
+# A refit resolves no scatter below this share of what the parameters contribute to the residuals.
+_LEAST_SCATTER = 1e-13
 
 
 @dataclass
@@ -47,6 +49,8 @@ class Profile:
     def __post_init__(self) -> None:
         self._covariance = self.deviation**2 * self.spread.factor @ self.spread.factor.T
         self._sizes = np.where(self.x != 0, np.abs(self.x), self.typical)
+        contributions = np.nan_to_num(self.spread.sensitivity * self._sizes, posinf=0)
+        self.deviation = max(self.deviation, _LEAST_SCATTER * contributions.max()) or 1e-100
         self._steps = self.spread.steps(self.deviation, self.x, self.typical)
 
     def end(self, evaluate: Evaluate, axis: int, side: int, goal: float) -> float:
@@ -91,16 +95,21 @@ class Profile:
         best = int(costs.argmin())
         x, cost = starts[best], float(costs[best])
         if cost < _HOPELESS * self.deviation**2 and len(x) > 1:
-            x, cost = self._descend(evaluate, x, vectors[best], axis)
+            x, cost = self._descend(evaluate, x, vectors[best], axis, self._t(cost))
         self.lowest = min(self.lowest, cost)
-        return float(np.sqrt(2 * max(cost - self.cost, 0)) / self.deviation), x
+        return self._t(cost), x
+
+    def _t(self, cost: float) -> float:
+        return float(np.sqrt(2 * max(cost - self.cost, 0)) / self.deviation)
 
     def _descend(
-        self, evaluate: Evaluate, start: Array, residuals: Array, axis: int
+        self, evaluate: Evaluate, start: Array, residuals: Array, axis: int, t: float
     ) -> tuple[Array, float]:
         others = np.delete(np.arange(len(start)), axis)
         steps, latest = self._steps[others], (start, residuals)
-        units = _UNIT * steps
+        # From a start that is many errors out, short steps gain so little that scipy would stop.
+        units = _UNIT * self.spread.steps(self.deviation * max(t / 10, 1), self.x, self.typical)
+        units = units[others]
 
         # scipy's variables are 1 at the start, which makes its first trust region a unit wide.
         def point(u: Array) -> Array:
@@ -122,7 +131,7 @@ class Profile:
         found = least_squares(
             lambda u: unfolded(u) / self.deviation, np.ones(len(others)), jacobian, bounds,
             loss=self.loss.given, f_scale=self.loss.scale / self.deviation, x_scale=1.0,
-            ftol=1e-4 / len(residuals), gtol=1e-6, max_nfev=_MOST_STEPS_OF_A_REFIT,
+            ftol=1e-4 / len(residuals), xtol=1e-15, gtol=1e-6, max_nfev=_MOST_STEPS_OF_A_REFIT,
         )  # fmt: skip
         return point(found.x), found.cost * self.deviation**2
 

@@ -73,6 +73,30 @@ def test_a_redundant_parameter_is_named_and_the_others_keep_their_errors(model, 
     assert f"do not determine {' and '.join(undetermined)}" in fit.summary()
 
 
+@pytest.mark.parametrize("noise", [0, 1e-15, 1e-12, 1e-9, 1e-6])
+@pytest.mark.parametrize(
+    ("height", "limit", "expected"),
+    [
+        (lambda a, b: a + b, 9, [[-7, 9], [-7, 9]]),
+        (lambda a, b: a + b, np.inf, [[-np.inf, np.inf]] * 2),
+        (lambda a, b: a * np.exp(b - 1) + 1, 3, [[np.exp(-2), 3], [1 - np.log(3), 3]]),
+        (lambda a, b: 2 * a, 9, [[1, 1], [-9, 9]]),
+    ],
+)
+def test_precise_data_do_not_narrow_the_interval_of_a_redundant_parameter(
+    height, limit, expected, noise
+):
+    y = noisy(decay(T, 2, 1, 0), noise)
+    fit = qf.least_squares(
+        lambda p: decay(T, height(*p[:2]), p[2], 0) - y,
+        [1, 1, 1],
+        bounds=(-limit, limit),
+        ftol=1e-10,
+        seed=0,
+    )
+    assert_allclose(fit.intervals(), [*expected, [1, 1]], atol=1e-3)
+
+
 def test_the_rate_of_a_term_that_has_vanished_is_undetermined():
     assert qf.curve_fit(decay, T, np.ones(30), seed=0).undetermined == ["rate"]
 
