@@ -4,15 +4,15 @@ import dis
 import warnings
 
 import numpy as np
-from scipy.optimize import LinearConstraint
 
 from combinations.model import Model
 from combinations.running import WORKERS, rechecks, run
 
 #: The most that any method may count as no violation, unless the call says otherwise.
 INEQUALITY_BAND, EQUALITY_BAND = 1e-6, 1e-4
-#: The library adds up a linear constraint in another order than the model does.
 ROUNDING = 1e-8
+#: The library adds up a linear constraint in another order than the model does.
+ORDER_OF_SUMS = 2e-15
 DID_NOT_CONVERGE = 5
 SUMMARIES_EVERY = 4
 
@@ -79,6 +79,13 @@ def bounds_hold(model, sitting):
         assert model.admits(x), f"the answer is outside the space: {x}"
 
 
+def rounding(condition, x, is_strict=False):
+    """The manual promises 13 digits of a linear constraint's terms, and all with keep_feasible."""
+    if condition.size is None:
+        return 0
+    return (ORDER_OF_SUMS + (0 if is_strict else 1e-13)) * condition.size(x)
+
+
 def known_constraints_hold(model, sitting):
     call = model.call
     if call.volunteers and call.route.startswith("ask"):
@@ -87,13 +94,11 @@ def known_constraints_hold(model, sitting):
     theirs = [model.scaled(x) for x in model.earlier if rechecks(call)]
     for condition in model.held:
         is_strict = call.keep_feasible and not condition.equality
-        allowed = ROUNDING + (0 if is_strict else call.constraint_tol or 0)
-        if condition.equality and isinstance(condition.declared, LinearConstraint):
-            allowed += 2e-13 * np.abs(condition.declared.ub).max()  # the 13 digits that we promise
+        allowed = 0 if is_strict else call.constraint_tol or 0
         for x in sitting.seen:
             if is_strict or not any(np.allclose(model.scaled(x), own) for own in theirs):
-                far = 1e-12 * np.abs(model.scaled(x)).max()  # a search may run away
-                assert condition.violation(x) <= allowed + far, f"evaluated outside: {x}"
+                beyond = condition.violation(x) - rounding(condition, x, is_strict)
+                assert beyond <= allowed, f"evaluated outside: {x}"
 
 
 def values_are_the_objectives(model, sitting):
@@ -136,8 +141,8 @@ def success_is_true(model, sitting):
             band = model.call.constraint_tol
             if band is None:
                 band = EQUALITY_BAND if condition.equality else INEQUALITY_BAND
-            violation = condition.violation(x)
-            assert violation <= band + ROUNDING, f"success at an infeasible point: {violation}"
+            violation = condition.violation(x) - rounding(condition, x)
+            assert violation <= band, f"success at an infeasible point: {violation}"
 
 
 def converged_is_true(model, sitting):
@@ -170,7 +175,9 @@ def maxcv_is_true(model, sitting):
     ]
     if violations and np.isfinite(violations).all():
         worst = max(violations)
-        slack = ROUNDING * (1 + worst)
+        slack = ROUNDING * (1 + worst) + max(
+            rounding(c, x, is_strict=True) for x, _ in found(sitting) for c in model.conditions
+        )
         assert worst <= result.maxcv + slack, f"maxcv is too low: {result.maxcv} for {worst}"
         if result.job == "minimize":
             assert result.maxcv <= worst + slack, f"maxcv is too high: {result.maxcv} for {worst}"

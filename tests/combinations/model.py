@@ -49,21 +49,26 @@ class Condition(NamedTuple):
     equality: bool = False
     #: The same as a named output, if it can be one: a function, and the limits of its value.
     as_output: tuple | None = None
+    #: For a linear constraint, the sum of the sizes of its terms at a point.
+    size: Callable | None = None
 
 
 def linear(model, equality=False):
     weights = model.rng.uniform(0.5, 1.5, len(model.kinds))
     weights *= [kind.slope for kind in model.kinds]
 
-    def total(x):
-        return sum(w * value for w, value in zip(weights, model.entries(x), strict=True) if w)
+    def terms(x):
+        return [w * value for w, value in zip(weights, model.entries(x), strict=True) if w]
+
+    def size(x):
+        return np.abs([*terms(x), limit]).sum()
 
     row = weights.repeat([columns(kind) for kind in model.kinds])
-    limit = total(model.feasible) + (0 if equality else 0.05)
+    limit = sum(terms(model.feasible)) + (0 if equality else 0.05)
     declared = LinearConstraint(row[None], limit if equality else -np.inf, limit)
     if equality:
-        return Condition(declared, lambda x: abs(total(x) - limit), True)
-    return Condition(declared, lambda x: max(total(x) - limit, 0))
+        return Condition(declared, lambda x: abs(sum(terms(x)) - limit), True, size=size)
+    return Condition(declared, lambda x: max(sum(terms(x)) - limit, 0), size=size)
 
 
 def margin_of_ball(model):
