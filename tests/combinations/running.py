@@ -137,7 +137,7 @@ def tell_batches(model, optimizer):
     while not optimizer.done:
         X = optimizer.ask()
         optimizer.tell(X, [measure(model, x) for x in X])
-        # With a real variable, a random point is sure to be new.
+        # With a real variable, a random point is nearly sure to be new.
         if call.volunteers and "real" in call.variables and not optimizer.done:
             volunteer(model, optimizer)
 
@@ -145,7 +145,9 @@ def tell_batches(model, optimizer):
 def volunteer(model, optimizer):
     if model.rng.random() < 0.2:
         x = model.sample()
-        optimizer.tell([x], [measure(model, x)])
+        # The model and the run have one seed, so the run may have drawn this very point.
+        if model.identity(x) not in map(model.identity, model.seen):
+            optimizer.tell([x], [measure(model, x)])
 
 
 def tell_singly(model, optimizer, most_out):
