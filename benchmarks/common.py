@@ -30,7 +30,8 @@ def digest(*paths: str) -> str:
     """It changes with any Python file at or under these paths of the repository."""
     places = [ROOT / path for path in paths]
     files = [file for place in places for file in (place, *sorted(place.rglob("*.py")))]
-    sources = [file.read_bytes() for file in files if not file.is_dir()]
+    # joblib keeps a Python file beside each function's results.
+    sources = [file.read_bytes() for file in files if not (file.is_dir() or CACHE in file.parents)]
     return hashlib.sha256(b"\0".join(sources)).hexdigest()[:12]
 
 

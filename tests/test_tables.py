@@ -108,3 +108,14 @@ def test_a_smoke_run_writes_nothing_and_counts_for_nothing(project):
     assert project.make("--smoke")[2] == ["first", "second"]
     assert project.page.read_text() == before
     assert project.make()[2] == ["first", "second"]
+
+
+def test_an_interrupted_table_keeps_its_finished_runs(project):
+    (project.scripts / "runs.py").write_text(
+        "from cache import our_runs\n\n\n"
+        "def run(seed):\n    print('ran', seed)\n\n\n"
+        "our_runs(run, [(1,)])\n"
+    )
+    command = [sys.executable, project.scripts / "runs.py"]
+    outputs = [subprocess.check_output(command, text=True) for _ in range(2)]
+    assert outputs == ["ran 1\n", ""]
