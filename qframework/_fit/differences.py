@@ -61,12 +61,13 @@ class Differences:
 
         A rate so fast that the decay is over before the first point is one: any faster fits too.
         """
+        sensitivity = np.linalg.norm(jacobian, axis=0)
         with np.errstate(divide="ignore", invalid="ignore"):
-            reach = deviation / np.linalg.norm(jacobian, axis=0)
+            reach = deviation / sensitivity
         suspects = np.flatnonzero(np.isfinite(reach) & (reach > np.abs(self._x)))
         axes, steps = np.tile(suspects, 2), np.concatenate([reach[suspects], -reach[suspects]])
         fits = (steps <= self._room_above[axes]) & (-steps <= self._room_below[axes])
-        if not fits.any() or deviation <= _rounding(jacobian, self._x):
+        if not fits.any() or deviation <= rounding_of_residuals(sensitivity, self._x):
             return axes[:0]
         rises, _ = self._rises(axes[fits], steps[fits])
         return axes[fits][np.linalg.norm(rises, axis=1) < 0.1 * deviation]
@@ -135,13 +136,14 @@ def least_singular_value(jacobian: Array) -> float:
 
 def lost_in_rounding(jacobian: Array, x: Array, typical: Array) -> Indices:
     """The parameters whose whole effect is no more than the others' rounding error."""
-    effects = np.linalg.norm(jacobian, axis=0) * np.maximum(np.abs(x), typical)
-    return np.flatnonzero(effects <= _rounding(jacobian, x))
+    sensitivity = np.linalg.norm(jacobian, axis=0)
+    effects = sensitivity * np.maximum(np.abs(x), typical)
+    return np.flatnonzero(effects <= rounding_of_residuals(sensitivity, x))
 
 
-def _rounding(jacobian: Array, x: Array) -> float:
+def rounding_of_residuals(sensitivity: Array, x: Array) -> float:
     """What the last two digits of the parameters can change in the residuals."""
-    return 100 * _EPS * float(np.linalg.norm(np.linalg.norm(jacobian, axis=0) * x))
+    return 100 * _EPS * float(np.linalg.norm(sensitivity * x))
 
 
 def _relative(error: Array, column: Array) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 # Not scipy.optimize.least_squares, which a program may have replaced by ours.
 from scipy.optimize._lsq import least_squares
 
-from qframework._fit.differences import Differences
+from qframework._fit.differences import Differences, rounding_of_residuals
 from qframework._fit.losses import Loss
 from qframework._fit.problem import Evaluate
 from qframework._fit.uncertainty import Spread
@@ -26,8 +26,11 @@ _GROWTH, _HORIZON = 4.0, 1e4
 _HOPELESS = 1e30
 # The unit of a parameter in a refit, in steps of its differences. That is a few of its errors.
 _UNIT = 300
-# A refit resolves no scatter below this share of what the parameters contribute to the residuals.
-_LEAST_SCATTER = 1e-13
+# A refit that starts more errors out than this gets a longer unit. With short steps it would gain
+# so little that scipy would stop.
+_NEAR = 10
+# The error of a residual if the fit is exact and no parameter has any effect.
+_LEAST_DEVIATION = 1e-100
 
 
 @dataclass
@@ -49,8 +52,10 @@ class Profile:
     def __post_init__(self) -> None:
         self._covariance = self.deviation**2 * self.spread.factor @ self.spread.factor.T
         self._sizes = np.where(self.x != 0, np.abs(self.x), self.typical)
-        contributions = np.nan_to_num(self.spread.sensitivity * self._sizes, posinf=0)
-        self.deviation = max(self.deviation, _LEAST_SCATTER * contributions.max()) or 1e-100
+        # No refit can match the data more closely than rounding allows.
+        sensitivity = np.nan_to_num(self.spread.sensitivity, posinf=0)
+        rounding = rounding_of_residuals(sensitivity, self._sizes)
+        self.deviation = max(self.deviation, rounding) or _LEAST_DEVIATION
         self._steps = self.spread.steps(self.deviation, self.x, self.typical)
 
     def end(self, evaluate: Evaluate, axis: int, side: int, goal: float) -> float:
@@ -95,11 +100,11 @@ class Profile:
         best = int(costs.argmin())
         x, cost = starts[best], float(costs[best])
         if cost < _HOPELESS * self.deviation**2 and len(x) > 1:
-            x, cost = self._descend(evaluate, x, vectors[best], axis, self._t(cost))
+            x, cost = self._descend(evaluate, x, vectors[best], axis, self._profile_t(cost))
         self.lowest = min(self.lowest, cost)
-        return self._t(cost), x
+        return self._profile_t(cost), x
 
-    def _t(self, cost: float) -> float:
+    def _profile_t(self, cost: float) -> float:
         return float(np.sqrt(2 * max(cost - self.cost, 0)) / self.deviation)
 
     def _descend(
@@ -107,9 +112,8 @@ class Profile:
     ) -> tuple[Array, float]:
         others = np.delete(np.arange(len(start)), axis)
         steps, latest = self._steps[others], (start, residuals)
-        # From a start that is many errors out, short steps gain so little that scipy would stop.
-        units = _UNIT * self.spread.steps(self.deviation * max(t / 10, 1), self.x, self.typical)
-        units = units[others]
+        misfit = self.deviation * max(t / _NEAR, 1)
+        units = _UNIT * self.spread.steps(misfit, self.x, self.typical)[others]
 
         # scipy's variables are 1 at the start, which makes its first trust region a unit wide.
         def point(u: Array) -> Array:
