@@ -5,7 +5,7 @@ from random import Random
 import pytest
 from hypothesis import HealthCheck, Phase, given, seed, settings
 
-from combinations.calls import calls
+from combinations.calls import Call, calls
 from combinations.fits import draw_fit
 from combinations.shortening import outcome_of, shortest
 
@@ -53,3 +53,17 @@ def test_every_invariant_holds(part, job):
 def test_every_invariant_of_a_fit_holds():
     refusals = [refusal_of(draw_fit(Random(number))) for number in range(CALLS_PER_PART)]
     assert sum(map(bool, refusals)) < CALLS_PER_PART / 4, refusals
+
+
+def test_earlier_data_outside_a_linear_constraint_do_not_send_a_descent_in_circles():
+    call = Call(
+        variables=("integer",),
+        constraints=("linear equality", "ball"),
+        max_evals=120,
+        seed=479,
+        bare_bounds=True,
+        fails="nearly everywhere",
+        x0="best",
+        evaluated=5,
+    )
+    assert refusal_of(call) is None

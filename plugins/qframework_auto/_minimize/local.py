@@ -36,9 +36,11 @@ def polish(view: View, start: Point, spacing: float = _SPACING) -> Stage[Point]:
 
 def descend_in_all_variables(view: View, point: Point, spacing: float = _SPACING) -> Stage[Point]:
     while True:
-        settled = yield from descend(view, point, None, min(max(spacing, 1e-8), _SPACING))
+        start = point
+        settled = yield from descend(view, start, None, min(max(spacing, 1e-8), _SPACING))
         point = yield from pattern_search(view, settled)
-        if point is settled:
+        # A descent moves inside the linear constraints, and earlier data may lead back out.
+        if point is settled or np.array_equal(point.x, start.x):
             break
     promising = (point.converged or view.run.constrained) and not view.gives_up(point)
     return (yield from step_and_descend(view, point)) if promising else point
