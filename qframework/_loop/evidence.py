@@ -38,7 +38,9 @@ def _numbered(count: int) -> list[str]:
 
 
 def _answer(record: Record, X: Array, F: Array) -> Points:
-    _, best, rank = record.answer()
+    x, best, rank = record.answer()
+    if x is not None and best is not None:  # it may have failed before the columns were known
+        _, best = record.joined([(x[None], best)])
     points = _points(record, X, record.failed(len(X))._replace(F=F))
     points.feasible[:] = rank < record.feasible_below
     if record.plan.job == "minimize" or not points.feasible.any():

@@ -67,3 +67,15 @@ def test_earlier_data_outside_a_linear_constraint_do_not_send_a_descent_in_circl
         evaluated=5,
     )
     assert refusal_of(call) is None
+
+
+def test_a_best_point_that_failed_before_the_constraints_were_counted_gives_a_result():
+    call = Call(
+        variables=("integer",),
+        constraints=("partly undefined",),
+        seed=685,
+        fails="nearly everywhere",
+        failure="exception",
+        x0="anywhere",
+    )
+    assert refusal_of(call) is None
