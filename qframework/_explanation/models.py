@@ -9,6 +9,8 @@ from qframework._types import Array
 
 # In more variables only the plain quadratic is fitted.
 _MOST_FOR_RICH_MODELS = 20
+# Points more than so many ranges away, as a runaway search leaves them, say nothing of the best.
+_FARTHEST = 1e3
 
 
 def by_models(evidence: Evidence, moves: Array, least_radius: float) -> Estimates:
@@ -28,7 +30,7 @@ def by_models(evidence: Evidence, moves: Array, least_radius: float) -> Estimate
     targets = (moves[:, :, None] * directions).reshape(2 * space.dim, dim)
     models = [_squares] if dim > _MOST_FOR_RICH_MODELS else [_squares, _products, _additive]
     most = 200 + 3 * (chosen.shape[1] + max(model(targets).shape[1] for model in models))
-    for rows in shells(distances, distances.max(initial=1), most):
+    for rows in shells(distances, min(distances.max(initial=1), _FARTHEST), most):
         for model in models if distances[rows].max() >= least_radius else ():
             A = np.hstack([model(steps[rows]), chosen[rows]])
             queries = np.hstack([model(targets), np.tile(by_choice, (2, 1))])

@@ -337,3 +337,16 @@ def test_named_outputs_name_everything(tmp_path):
         assert constraints["multiplier"] == pytest.approx([2 / 3 * result.fun / 330], rel=0.01)
         assert list(shown.table()) == ["r", "h", "metal", "volume", "log"]
         assert shown.plot().get_ylabel() == "Best metal"
+
+
+def test_the_points_of_a_runaway_search_do_not_spoil_the_effects():
+    class Runaway(qf.Algorithm):
+        capabilities = qf.Capabilities(unbounded=True)
+
+        def search(self, run):
+            yield np.zeros((1, 2))
+            yield run.rng.uniform(-1, 1, (40, 2))
+            yield run.rng.uniform(-1, 1, (40, 2)) * np.logspace(4, 70, 40)[:, None]
+
+    result = qf.minimize(lambda x: min([100, 400] @ x**2, 1e30), [0, 0], method=Runaway(), seed=1)
+    assert result.summary().tables["Variables"]["effect"] == pytest.approx([1, 4])
