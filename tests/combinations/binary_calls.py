@@ -112,7 +112,8 @@ class BinaryCall:
             assert ((self.lower <= self.A @ x) & (self.A @ x <= self.upper)).all(), "infeasible"
         if not len(self.A) and result.stop != "callback":
             assert result.success, result.message
-        if "x0" in self.keywords and not len(self.A):
+        never_began = result.stop == "target" and not result.nfev  # earlier data had reached it
+        if "x0" in self.keywords and not len(self.A) and not never_began:
             gain = self.problem(self.keywords["x0"]) - result.fun
             assert (-gain if "maximize" in self.keywords else gain) >= 0, "worse than x0"
 
