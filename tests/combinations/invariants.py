@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 
+from combinations.kinds import WHOLE
 from combinations.model import Model
 from combinations.running import WORKERS, rechecks, run
 
@@ -86,6 +87,16 @@ def rounding(condition, x, is_strict=False):
     return (ORDER_OF_SUMS + (0 if is_strict else 1e-13)) * condition.size(x)
 
 
+def announced_band(model, sitting):
+    """Integers with random weights meet an equality at so few points that a run may find none."""
+    weighted = {
+        name for name, kind in zip(model.call.variables, model.kinds, strict=True) if kind.slope
+    }
+    is_needle = weighted <= {*WHOLE, "fixed"}
+    says_so = "a miss of 0.0001 was allowed" in sitting.result.message
+    return EQUALITY_BAND if is_needle and says_so and model.call.x0 != "feasible" else 0
+
+
 def known_constraints_hold(model, sitting):
     call = model.call
     if call.volunteers and call.route.startswith("ask"):
@@ -95,6 +106,8 @@ def known_constraints_hold(model, sitting):
     for condition in model.held:
         is_strict = call.keep_feasible and not condition.equality
         allowed = 0 if is_strict else call.constraint_tol or 0
+        if condition.equality and call.constraint_tol is None:
+            allowed = announced_band(model, sitting)
         for x in sitting.seen:
             if is_strict or not any(np.allclose(model.scaled(x), own) for own in theirs):
                 beyond = condition.violation(x) - rounding(condition, x, is_strict)

@@ -238,3 +238,51 @@ def test_a_checkpoint_is_not_rechecked_where_a_new_limit_forbids_it(tmp_path):
     smaller = NonlinearConstraint(DISC.fun, -np.inf, 1e-9, keep_feasible=True)
     with pytest.raises(ValueError, match="now breaks one"):
         qf.minimize(pytest.fail, constraints=smaller, **call)
+
+
+@pytest.mark.parametrize("third", [0.33333, 0.3333333, 0.333333333, np.float32(1 / 3)])
+def test_a_rounded_equality_over_integers_is_loosened_however_many_digits_it_has(third):
+    rule, digits = LinearConstraint([1 / 3, 0], third, third), [qf.Integer(0, 9)] * 2
+    result = qf.minimize(lambda x: (x[1] - 2) ** 2, bounds=digits, constraints=rule, seed=1)
+    assert result.success and result.x.tolist() == [1, 2]
+    assert "a miss of 0.0001 was allowed" in result.message
+
+
+def measured_weights(highs, seed):
+    """Integers, an equality over them whose weights have no common unit, and a point on it."""
+    rng, highs = np.random.default_rng(seed), np.array(highs)
+    weights, x = rng.uniform(0.5, 1.5, len(highs)) / highs, rng.integers(highs + 1)
+    bounds = [qf.Integer(0, int(high)) for high in highs]
+    return bounds, LinearConstraint(weights, weights @ x, weights @ x), x
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("highs", [(10**6, 10**6, 1), (4, 10**9, 20, 1)])
+def test_an_equality_whose_exact_points_are_too_rare_is_met_within_the_band(highs, seed):
+    bounds, rule, _ = measured_weights(highs, seed)
+    spy = Spy(np.sum)
+    result = qf.minimize(spy, bounds=bounds, constraints=rule, max_evals=3, seed=1)
+    assert result.success and "a miss of 0.0001 was allowed" in result.message
+    assert np.abs(np.array(spy.X) @ rule.A.T - rule.ub).max() <= 1e-4
+
+
+def test_an_exact_x0_keeps_the_equality_exact_and_the_search_for_more_points_ends(monkeypatch):
+    bounds, rule, x0 = measured_weights([20] * 5 + [1] * 3, seed=0)
+    programs = []
+    monkeypatch.setattr(solvers.LinearModel, "solve", lambda *_: programs.append(1))
+    result = qf.minimize(np.sum, x0, bounds=bounds, constraints=rule, max_evals=100, seed=1)
+    assert result.success and result.x.tolist() == x0.tolist() and result.nfev == 1
+    assert "allowed" not in result.message
+    assert 0 < len(programs) < 100
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
+def test_the_linear_program_sees_a_tiny_coefficient_of_a_wide_variable(form):
+    class FirstFeasible(qf.Algorithm):
+        def search(self, run):
+            yield solvers.LinearModel(run).declared().solve()[None]
+
+    rule = LinearConstraint(form([[1e-10, 1.0]]), 1.5)
+    bounds = [qf.Integer(0, 10**10), qf.Integer(0, 1)]
+    result = qf.minimize(np.sum, bounds=bounds, constraints=rule, method=FirstFeasible())
+    assert result.x[1] == 1 and result.x[0] >= 5e9 * (1 - 1e-6)

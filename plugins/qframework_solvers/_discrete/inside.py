@@ -10,6 +10,7 @@ from qframework_solvers._problem.known import Projection, declared_slack
 # So many random points are repaired before a linear program is asked whether there is any inside.
 _TRIED = 4
 _CONTRADICTION = "No point within the bounds meets all the linear constraints."
+_LOOSENED = "No point was found inside the linear constraints, so a miss of {:.2g} was allowed."
 
 
 def keep_inside(run: qf.Run) -> bool:
@@ -41,15 +42,22 @@ def keep_inside(run: qf.Run) -> bool:
     known = run.known
     if not len(known.limits):
         return True
-    exact = declared_slack(run)
+    exact = _Repair(run, declared_slack(run))
+    if exact.finds_a_point():
+        return exact.confine()
     # An equality such as x / 3 = 0.33333, with a whole x, can be met only within the tolerance.
     tolerances = (np.max(band, initial=0) for band in run.constraint_tol[::-1])
-    tolerant = np.where(known.is_equality, *tolerances)
-    for slack in (exact, tolerant):
-        if (repair := _Repair(run, slack)).is_possible():
-            run.confine(repair, slack)
-            return True
-    run.confine(None, exact)
+    tolerant = _Repair(run, np.where(known.is_equality, *tolerances))
+    if tolerant.finds_a_point():
+        if exact.takes(tolerant.inside):
+            return exact.confine()
+        if not run.constraint_tol_given:
+            run.remark(_LOOSENED.format(tolerant.slack.max()))
+        return tolerant.confine()
+    for repair in (exact, tolerant):
+        if not repair.is_empty:  # the search may yet find a point
+            return repair.confine()
+    run.confine(None, exact.slack)
     run.remark(_CONTRADICTION)
     return False
 
@@ -85,32 +93,43 @@ class _Repair:
     """The integers are mended first, and then the real variables are projected."""
 
     def __init__(self, run: qf.Run, slack: qf.Array) -> None:
-        self._run, self._projection = run, Projection(run, slack)
+        self._run, self.slack, self._projection = run, slack, Projection(run, slack)
         self._model = LinearModel(run).declared(slack)
         self._holds_integers = bool((abs(run.known.matrix) @ run.integer).any())
-        #: A point inside, if the repair of random ones gave none.
-        self._solution: qf.Array | None = None
+        #: The points found inside, and whether it is certain that there are none.
+        self.inside, self.is_empty = np.empty((0, run.dim)), False
+        #: Whether the repair of random points gave none inside.
+        self._is_hard = False
 
     def __call__(self, X: qf.Array) -> qf.Array:
         X = self._projection(self._model.mended(X) if self._holds_integers else X)
-        if self._solution is not None and self._run.best_x is None and self._none_inside(X):
-            X[0] = self._solution
+        needs_a_start = self._is_hard and len(self.inside) and self._run.best_x is None
+        if needs_a_start and len(self._projection.is_outside(X)) == len(X):
+            X[0] = self.inside[0]
         return X
 
-    def is_possible(self) -> bool:
-        """False if it is certain that no point is inside."""
+    def confine(self) -> bool:
+        self._run.confine(self, self.slack)
+        return True
+
+    def finds_a_point(self) -> bool:
+        """By repairing random points, at x0, or by a linear program."""
         run, model = self._run, self._model
-        if not self._none_inside(self(X := model.sample(_TRIED))):
+        if self.takes(self(X := model.sample(_TRIED))):
+            return True
+        self._is_hard = True
+        if run.x0 is not None and self.takes(run.x0[None]):
             return True
         is_constant = abs(run.known.matrix).sum(axis=1) == 0
         if self._projection.misses(X)[:, is_constant].any():
-            return False
-        if (x := model.solve()) is None:
-            return not model.is_empty
-        if self._none_inside(X := self._projection(x[None])):  # the program has a tolerance
-            return self._holds_integers
-        self._solution = X[0]
-        return True
+            self.is_empty = True
+        elif (x := model.solve()) is None:
+            self.is_empty = model.is_empty
+        elif not self.takes(self._projection(x[None])):  # the program has a tolerance
+            self.is_empty = not self._holds_integers
+        return bool(len(self.inside))
 
-    def _none_inside(self, X: qf.Array) -> bool:
-        return len(self._projection.is_outside(X)) == len(X)
+    def takes(self, X: qf.Array) -> bool:
+        """Keep those of the points that are inside, and say whether there are any."""
+        self.inside = np.delete(X, self._projection.is_outside(X), axis=0)
+        return bool(len(self.inside))

@@ -24,8 +24,13 @@ _LEAST_MENDS, _MOST_MENDS = 10, 1000
 _MOST_NODES = 300
 # Under max_time, one program may take this share of the time that is left.
 _SHARE_OF_TIME = 0.5
+# On an equality over wide integers HiGHS may never reach that limit. So a program also has these
+# seconds, and one more for each so many coefficients, which is far more than a sound one takes.
+_SECONDS, _COEFFICIENTS_PER_SECOND = 5, 20
 # The status by which scipy's milp says that there is no solution.
 _INFEASIBLE = 2
+# HiGHS takes a coefficient up to 1e-9 for zero, so a row that needs a smaller one is scaled up.
+_LEAST_COEFFICIENT, _MOST_SCALING = 1e-8, 1e9
 
 
 class LinearModel:
@@ -69,6 +74,7 @@ class LinearModel:
         self._counts_numbers = False
         #: Whether `solve` has proved that no point meets the model.
         self.is_empty = False
+        self._ran_out_of_time = False
         #: The points that it takes to prove a function linear, and the constraints that are.
         self.needs, self.count = int(counts.sum() - choice.sum()) + 1 + _SURPLUS, 0
         #: Whether one of those holds no real variable, which could make up for the integers.
@@ -179,9 +185,12 @@ class LinearModel:
 
     def solve(self, costs: qf.Array | None = None) -> qf.Array | None:
         """A feasible search point with low `costs` of its terms, or random ones. None if none."""
-        from scipy.optimize import Bounds, LinearConstraint, milp
+        from scipy.optimize import Bounds, milp
 
+        if self._ran_out_of_time:
+            return None
         run, gap = self._run, 0.0
+        seconds = _SECONDS + self._A.size / _COEFFICIENTS_PER_SECOND
         anywhere = self._terms(self._hood.states(self.sample(1)))[0]
         if costs is None:  # any feasible point will do, but not the same each time
             is_bit = self._most - self._least <= 1
@@ -191,22 +200,32 @@ class LinearModel:
             costs / (np.abs(costs).max() or 1),
             integrality=self._whole,
             bounds=Bounds(*(np.where(held, anywhere, end) for end in (self._least, self._most))),
-            constraints=LinearConstraint(self._A, self._low, self._high),
+            constraints=self._for_highs(),
             options={
                 "presolve": False,  # with it, HiGHS 1.12 may print a debugging line
                 "node_limit": _MOST_NODES,
                 "mip_rel_gap": gap,
-                "time_limit": _SHARE_OF_TIME * run.seconds_left,
+                "time_limit": min(seconds, _SHARE_OF_TIME * run.seconds_left),
             },
         )
         # An integer without bounds has been given some.
         self.is_empty = answer.status == _INFEASIBLE and bool(
             (run.width[run.integer] < np.inf).all()
         )
+        self._ran_out_of_time = answer.message.startswith("Time limit")
         if answer.x is None:
             return None
         found = np.where(self._whole, np.rint(answer.x), answer.x.clip(self._least, self._most))
         return run.snap(self._hood.points(self._states(found[None])))[0]
+
+    def _for_highs(self) -> tuple[Any, qf.Array, qf.Array]:
+        from scipy import sparse
+
+        A, scales = sparse.coo_array(self._A), np.ones(len(self._low))
+        sizes = np.abs(A.data).clip(_LEAST_COEFFICIENT / _MOST_SCALING)
+        matters = sizes * (self._most - self._least)[A.col] > _ROUNDING
+        np.maximum.at(scales, A.row[matters], _LEAST_COEFFICIENT / sizes[matters])
+        return A * scales[:, None], self._low * scales, self._high * scales
 
     def repaired(self, S: qf.Array, origin: qf.Array) -> qf.Array:
         """Those of the neighbours of the state `origin` that are feasible, or could be made so."""

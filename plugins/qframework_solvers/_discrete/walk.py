@@ -26,7 +26,9 @@ _LONGEST_CHAIN = 8
 _RISES_KEPT = 300
 # The first cooling lasts so many sweeps of the neighbourhood, if the budget has room for more.
 _FIRST_SWEEPS = 15
-_MOST_REMEMBERED, _JUMPS = 2**20, 10
+_MOST_REMEMBERED = 2**20
+# A jump is tried so many times. A linear program gets more, as it may give up on a hard equality.
+_JUMPS, _JUMPS_BY_PROGRAM = 10, 30
 
 
 class Walk:
@@ -108,13 +110,21 @@ class Walk:
 
     def jump(self) -> Stage[bool]:
         """Go to a new random point that meets the linear constraints, if one can be found."""
-        run = self.view.run
-        for _ in range(_JUMPS):
-            x = self.linear.solve() if self.linear else None
-            if len(X := self.unseen(run.snap(run.uniform(20)) if x is None else x[None])):
+        for _ in range(_JUMPS_BY_PROGRAM if self.linear else _JUMPS):
+            if len(X := self.unseen(self._anywhere())):
                 yield from self.start(X[0])
                 return True
         return False
+
+    def _anywhere(self) -> qf.Array:
+        run, linear = self.view.run, self.linear
+        x = linear.solve() if linear else None
+        X = run.snap(run.uniform(20)) if x is None else x[None]
+        if linear is None or not run.is_confined:
+            return X
+        # A point that is turned away costs no budget, so jumps to such points would hardly end.
+        X = linear.mended(X)
+        return X[linear.allows(X)]
 
     def step(self, temperature: float) -> Stage[int]:
         """Try some neighbours, and go to the lowest that passes Metropolis's test.
