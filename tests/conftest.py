@@ -1,4 +1,6 @@
 import os
+from random import Random
+from types import SimpleNamespace
 
 import pytest
 
@@ -16,6 +18,13 @@ def pytest_configure(config):
     config.addinivalue_line(
         "markers", "unshifted: its runs must match another process's, a peer's or a stored file"
     )
+
+
+@pytest.fixture(autouse=True)
+def _repeatable_fresh_seeds(request, monkeypatch):
+    """Runs without a seed, as in short examples, get the same ones whenever the test is run."""
+    entropy = SimpleNamespace(randbits=Random(request.node.name).getrandbits)
+    monkeypatch.setattr("qframework._loop.plan.secrets", entropy)
 
 
 @pytest.fixture(autouse=True)
