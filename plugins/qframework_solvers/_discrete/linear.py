@@ -24,9 +24,9 @@ _LEAST_MENDS, _MOST_MENDS = 10, 1000
 _MOST_NODES = 300
 # Under max_time, one program may take this share of the time that is left.
 _SHARE_OF_TIME = 0.5
-# On an equality over wide integers HiGHS may never reach that limit. So a program also has these
+# With an integer of more values than this, HiGHS may stall in one node. Such a program gets these
 # seconds, and one more for each so many coefficients, which is far more than a sound one takes.
-_SECONDS, _COEFFICIENTS_PER_SECOND = 5, 20
+_WIDE, _SECONDS, _COEFFICIENTS_PER_SECOND = 10_000, 5, 20
 # The status by which scipy's milp says that there is no solution.
 _INFEASIBLE = 2
 # HiGHS takes a coefficient up to 1e-9 for zero, so a row that needs a smaller one is scaled up.
@@ -190,7 +190,8 @@ class LinearModel:
         if self._ran_out_of_time:
             return None
         run, gap = self._run, 0.0
-        seconds = _SECONDS + self._A.size / _COEFFICIENTS_PER_SECOND
+        may_stall = (self._most - self._least > _WIDE)[self._whole].any()
+        seconds = _SECONDS + self._A.size / _COEFFICIENTS_PER_SECOND if may_stall else np.inf
         anywhere = self._terms(self._hood.states(self.sample(1)))[0]
         if costs is None:  # any feasible point will do, but not the same each time
             is_bit = self._most - self._least <= 1
@@ -212,7 +213,7 @@ class LinearModel:
         self.is_empty = answer.status == _INFEASIBLE and bool(
             (run.width[run.integer] < np.inf).all()
         )
-        self._ran_out_of_time = answer.message.startswith("Time limit")
+        self._ran_out_of_time = may_stall and answer.message.startswith("Time limit")
         if answer.x is None:
             return None
         found = np.where(self._whole, np.rint(answer.x), answer.x.clip(self._least, self._most))
