@@ -79,3 +79,12 @@ def test_a_best_point_that_failed_before_the_constraints_were_counted_gives_a_re
         x0="anywhere",
     )
     assert refusal_of(call) is None
+
+
+def test_a_resumed_run_loosens_an_equality_by_as_much_as_before():
+    call = Call(
+        variables=("wide integer", "bit", "wide integer"),
+        constraints=("ball", "linear equality"),
+        checkpoint="longer",
+    )
+    assert refusal_of(call) is None

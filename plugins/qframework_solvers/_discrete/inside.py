@@ -9,6 +9,8 @@ from qframework_solvers._problem.known import Projection, declared_slack
 
 # So many random points are repaired before a linear program is asked whether there is any inside.
 _TRIED = 4
+# The default for inequalities and equalities. A resumed run's own may have been narrowed since.
+_DEFAULT_TOLERANCES = (0.0, 1e-4)
 _CONTRADICTION = "No point within the bounds meets all the linear constraints."
 _LOOSENED = "No point was found inside the linear constraints, so a miss of {:.2g} was allowed."
 
@@ -46,8 +48,8 @@ def keep_inside(run: qf.Run) -> bool:
     if exact.finds_a_point():
         return exact.confine()
     # An equality such as x / 3 = 0.33333, with a whole x, can be met only within the tolerance.
-    tolerances = (np.max(band, initial=0) for band in run.constraint_tol[::-1])
-    tolerant = _Repair(run, np.where(known.is_equality, *tolerances))
+    tolerances = run.constraint_tol if run.constraint_tol_given else _DEFAULT_TOLERANCES
+    tolerant = _Repair(run, np.where(known.is_equality, *tolerances[::-1]))
     if tolerant.finds_a_point():
         if exact.takes(tolerant.inside):
             return exact.confine()
