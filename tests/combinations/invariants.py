@@ -89,10 +89,9 @@ def rounding(condition, x, is_strict=False):
 
 def announced_band(model, sitting):
     """Integers with random weights meet an equality at so few points that a run may find none."""
-    weighted = {
-        name for name, kind in zip(model.call.variables, model.kinds, strict=True) if kind.slope
-    }
-    is_needle = weighted <= {*WHOLE, "fixed"}
+    kinds = zip(model.call.variables, model.kinds, strict=True)
+    reals = sum(kind.slope > 0 and name not in (*WHOLE, "fixed") for name, kind in kinds)
+    is_needle = reals < model.call.constraints.count("linear equality")
     says_so = "a miss of 0.0001 was allowed" in sitting.result.message
     return EQUALITY_BAND if is_needle and says_so and model.call.x0 != "feasible" else 0
 
