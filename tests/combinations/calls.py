@@ -75,6 +75,9 @@ class Call:
     history: str = drawn("best", "full", keyword=True)
     max_points: int = drawn(100, 1, 2, 7, jobs=["pareto"], keyword=True)
 
+    #: The one option of auto.
+    global_only: bool = drawn(False, True, percent=35, jobs=["find_optima"])
+
     def changed(self):
         """The fields that differ from their defaults."""
         return [entry for entry in fields(self) if getattr(self, entry.name) != entry.default]

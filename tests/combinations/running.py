@@ -53,6 +53,8 @@ def shared_keywords(model):
     call = model.call
     keywords = {"method": call.method, "bounds": model.bounds, "seed": call.seed}
     keywords |= call.plain_keywords()
+    if call.global_only and call.method == "auto":
+        keywords["options"] = {"global_only": True}
     if model.x0 is not None:
         keywords["x0"] = model.x0
     if call.constraints:

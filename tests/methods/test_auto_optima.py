@@ -377,3 +377,16 @@ def test_cec2013_matches_the_official_suite(number):
     assert problem.optimum == pytest.approx(-height, abs=2e-7 if number == 3 else 1e-10)
     assert ((problem.lower <= X) & (problem.upper >= X)).all()
     assert peak_ratio(X, problem(X), optimum=-height, count=count, radius=radius) == 1
+
+
+@pytest.mark.parametrize(("options", "budget"), [(GLOBAL, 300), ({}, 1700)])
+def test_a_constrained_space_of_integers_that_is_too_large_to_list(options, budget):
+    result = qf.find_optima(
+        lambda x: np.sum((x - [1, 13, 0, 4]) ** 2),
+        bounds=[qf.Integer(0, 1), qf.Integer(0, 20)] * 2,
+        constraints={"type": "ineq", "fun": lambda x: 12 - x[1]},
+        options=options,
+        max_evals=budget,
+        seed=1,
+    )
+    assert result.X.tolist() == [[1, 12, 0, 4]]

@@ -93,8 +93,8 @@ class Descents:
 
     def is_untested(self) -> bool:
         """Whether the best minimum has only Newton's certificate, or a coarse test's."""
-        if not len(self.archive.answer):
-            return False
+        if not (len(self.archive.answer) and len(self.land.view.real)):
+            return False  # among integers, the neighbours have proved it already
         row = self.archive.answer[0]
         is_new = self.archive.F[row] < self._tested - self.land.view.accuracy(self.archive.F[row])
         return bool(is_new and (self.run.constrained or not np.isnan(self.archive.bend[row])))

@@ -240,7 +240,7 @@ class View(Scales):
             X = np.tile(x, (len(axes[part]), 1))
             X[np.arange(len(X)), axes[part]] = to[part]
             parts.append((yield from self.table(X) if table else self.probe(X)))
-        return np.concatenate(parts) if parts else np.empty(0)
+        return np.concatenate(parts) if parts else np.empty((0, 1) if table else 0)
 
     def moves(self, steps: qf.Array) -> qf.Array:
         """What steps along the view's axes change in the run's variables. See `around`."""
