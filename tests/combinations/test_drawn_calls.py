@@ -88,3 +88,18 @@ def test_a_resumed_run_loosens_an_equality_by_as_much_as_before():
         checkpoint="longer",
     )
     assert refusal_of(call) is None
+
+
+def test_asynchronous_hops_may_overlap_while_new_sites_come_in():
+    call = Call(
+        job="find_optima",
+        variables=("real", "real"),
+        constraints=("partly undefined",),
+        max_evals=2500,
+        seed=976,
+        shape="flat",
+        route="ask ahead",
+        checkpoint="interrupted",
+        global_only=True,
+    )
+    assert refusal_of(call) is None

@@ -55,10 +55,12 @@ class GlobalSearch:
         """From the sites of most merit, by a random step or by a step between two sites nearby."""
         merit, population = self._update_sites(), next(self._populations)
         rng, sites, dim = self.rng, self._sites.X, self.run.dim
-        starts, sigma = [], []
+        rows, starts, sigma = [], [], []
+        # All are chosen at once, since an asynchronous turn may change the sites while this waits.
         for _ in range(self._affordable(population)):
-            row = (merit / (1 + self._hops)).argmax()
-            self._hops[row] += 1
+            rows.append((merit / (1 + self._hops)).argmax())
+            self._hops[rows[-1]] += 1
+        for row in rows:
             near = sites[np.argsort(cdist(sites[[row]], sites)[0], kind="stable")[: 2 * dim + 4]]
             steps = np.subtract(*rng.choice(near, (2, min(20 * dim, 400))))
             trials = self.land.cube.snap(sites[row] + steps)
