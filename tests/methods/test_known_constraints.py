@@ -286,3 +286,18 @@ def test_the_linear_program_sees_a_tiny_coefficient_of_a_wide_variable(form):
     bounds = [qf.Integer(0, 10**10), qf.Integer(0, 1)]
     result = qf.minimize(np.sum, bounds=bounds, constraints=rule, method=FirstFeasible())
     assert result.x[1] == 1 and result.x[0] >= 5e9 * (1 - 1e-6)
+
+
+@pytest.mark.parametrize("cache", [False, True])
+@pytest.mark.parametrize("job", [qf.find_optima, qf.pareto])
+def test_a_search_ends_when_an_equality_leaves_a_real_variable_few_values(job, cache):
+    result = job(
+        (lambda x: [x[0], x[1] ** 2]) if job is qf.pareto else np.sum,
+        bounds=[(-50, 50), qf.Integer(0, 5)],
+        constraints=LinearConstraint([0.7, 0.31], 1.3, 1.3),
+        max_evals=3000,
+        cache=cache,
+        seed=1,
+    )
+    assert sorted(result.X[:, 1]) == [0, 1, 2, 3, 4, 5]
+    assert result.message.startswith("The search finds no")

@@ -14,7 +14,7 @@ from qframework_auto._optima._earlier import take_earlier_data
 from qframework_auto._optima._global import GlobalSearch
 from qframework_auto._optima._landscape import Landscape
 from qframework_auto._optima._patterns import follow_patterns
-from qframework_auto._optima._sample import Sample, every_point
+from qframework_auto._optima._sample import REPEATS, Sample, every_point
 from qframework_auto._schedule import Lead, Schedule, Turns
 
 # A stage's rate of gain is its finds per evaluation to this power, so that the stage that finds
@@ -74,7 +74,7 @@ def _gain(archive: Archive, stage: Stage[None]) -> Stage[float]:
 def _reason_to_end(sample: Sample) -> str:
     run, archive, descents = sample.run, sample.archive, sample.descents
     known = archive.land.view.known
-    if known.requests > 30 * run.size or known.finds_nothing_new:
+    if known.requests > REPEATS * run.size or known.finds_nothing_new or sample.is_used_up:
         return "The search finds no points that it has not seen."
     is_quiet = archive.idle > max(archive.changed_at, _QUIET * run.dim)
     if run.has_limit or not is_quiet or descents.is_untested():

@@ -11,6 +11,7 @@ import numpy as np
 
 import qframework as qf
 from qframework.stages import Stage
+from qframework_auto._budget import is_discrete
 from qframework_auto._optima._descents import Descents
 from qframework_auto._optima._hill_valley import no_hill
 from qframework_auto._optima._landscape import Starts
@@ -23,6 +24,8 @@ _FIRST_SAMPLE = 16
 _SPARSE, _MULTISTART = 0.05, 2
 # A repeated value that is so many times all the others is a penalty, and sets no scale.
 _PENALTY = 100
+#: A discrete space is taken to be used up once its points have been drawn so many times on average.
+REPEATS = 30
 
 
 def every_point(descents: Descents) -> Stage[None]:
@@ -48,6 +51,9 @@ class Sample:
         #: that was passed over, or whose descent left its basin, would otherwise hide that basin.
         self.X, (self.F, self._due) = np.empty((0, dim)), np.empty((2, 0))
         self._drawn, self._shift = 0, self.run.rng.random(dim)
+        self._has_tied_reals = len(self.land.view.real) > 0 and is_discrete(self.run)
+        #: Whether equalities leave the real variables no freedom, and the integers only repeat.
+        self.is_used_up = False
 
     def __len__(self) -> int:
         return len(self.F)
@@ -88,6 +94,9 @@ class Sample:
         old = slice(len(self) * (len(self) + len(F) <= self.capacity))
         self.X, self.F = np.vstack([self.X[old], X]), np.append(self.F[old], F)
         self._due = np.append(self._due[old], np.where(np.inf > F, 0, np.inf))
+        if self._has_tied_reals:
+            distinct = {x.tobytes() for x in self.run.snap(self.X)[:, self.run.integer]}
+            self.is_used_up = len(self) > REPEATS * len(distinct)
         values = objective if self.run.constrained else self.F
         if len(values := values[np.abs(values) < self.land.invalid]):
             lower = values[values < values.max()]

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 import qframework as qf
 import qframework_solvers as toolbox
 from qframework.stages import UnitCube
+from qframework_auto._budget import is_discrete
 
 # Most mates are among so many nearest members, since the front's distant parts have little in
 # common. Fewer or more often refines faster, and mixes less.
@@ -58,7 +59,7 @@ class Breeder:
         # Distances mean something only among variables with an order: the last move's.
         last = self._moves[-1]
         self._ordered = last.columns if last.operator.acts_on == "points" else last.columns[:0]
-        self._salt = run.rng.random(run.dim)
+        self.is_discrete, self._salt = is_discrete(run), run.rng.random(run.dim) * run.integer
         self._seen: set[float] = set()
 
     def children(self, X: qf.Array, n: int) -> qf.Array:
@@ -84,7 +85,7 @@ class Breeder:
         """Note points that were evaluated."""
         if len(self._seen) > _MOST_REMEMBERED:
             self._seen.clear()
-        if self._run.integer.all():
+        if self.is_discrete:
             self._seen.update(self._keys(X))
 
     def _mates(self, X: qf.Array, first: qf.Indices) -> qf.Indices:
@@ -125,7 +126,7 @@ class Breeder:
         return list((X * self._salt).sum(axis=1).tolist())
 
     def _repeated(self, children: qf.Array, parents: qf.Array) -> NDArray[np.bool_]:
-        if not self._run.integer.all():
+        if not self.is_discrete:
             return (children == parents).all(axis=1)
         repeated, brood = np.empty(len(children), bool), set[float]()
         for row, key in enumerate(self._keys(children)):

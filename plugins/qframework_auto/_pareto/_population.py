@@ -85,7 +85,7 @@ class Population:
             self._anchor()
         is_screened = self._run.rng.random() < self.screened_share
         X = self._screened_children(n) if is_screened else self._breeder.children(self._X, n)
-        if self._run.is_confined and self._run.integer.all():
+        if self._run.is_confined and self._breeder.is_discrete:
             self._barren = 0 if self._breeder.any_new(X) else self._barren + 1
         if self._run.asynchronous:
             yield from side_by_side(self._run, map(self._try, X[:, None]))
