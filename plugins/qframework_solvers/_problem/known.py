@@ -132,6 +132,8 @@ def spread_inside(run: qf.Run, X: qf.Array, lower: qf.Array, upper: qf.Array) ->
     X[rows] = run.repair(np.where(run.integer, own, mixed))
     if not run.known.functions or (best := run.best_x) is None:
         return X
+    if not run.allows(best[None])[0]:  # earlier data may lie outside
+        return X
     for _ in range(_MOST_SHRINKS):
         if not len(rows := rows[~run.allows(X[rows])]):
             break
