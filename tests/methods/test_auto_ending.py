@@ -28,6 +28,17 @@ def test_a_smooth_problem_with_one_minimum_ends_soon(name, keywords):
     assert "converged" in result.message
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_rounding_in_terms_that_cancel_is_not_taken_for_a_kink(seed):
+    def log_cosh(x):
+        z = (x - CENTRE) @ TURN
+        return np.sum(np.logaddexp(z, -z) - np.log(2))
+
+    result = qf.minimize(log_cosh, np.ones(4), seed=seed)
+    assert result.converged
+    np.testing.assert_allclose(result.x, CENTRE, atol=1e-6)
+
+
 def test_the_call_of_scipys_tutorial():
     result = qf.minimize(optimize.rosen, [1.3, 0.7, 0.8, 1.9, 1.2], seed=1)
     np.testing.assert_allclose(result.x, 1, atol=1e-7)

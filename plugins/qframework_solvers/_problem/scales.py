@@ -11,6 +11,9 @@ from qframework_solvers._problem.knowledge import Knowledge
 
 # Units stop growing here, so that an objective with no minimum does not lead to overflow.
 _LARGEST_UNIT = 1e150
+# Noise is measured from few points, so the best value may be so many deviations below the others.
+# That is allowed only up to so many floors, which is as much as rounding can explain.
+_LUCKIEST, _CANCELLED = 30, 1e11
 
 
 class Scales:
@@ -67,8 +70,10 @@ class Scales:
 
     def accuracy(self, f: float) -> float:
         """How closely the value of a minimum can be told, for rounding, noise and `tol`."""
-        noise = self.noise(np.append(f, self.known.noise[self.run.n_obj or 1 :]))[0]
-        return max(self.rounding(f), 1e6 * self.floor, 5 * float(noise))
+        noise = float(self.noise(np.append(f, self.known.noise[self.run.n_obj or 1 :]))[0])
+        # Where terms cancel, the best value is the luckiest of many rounding errors.
+        luck = min(_LUCKIEST * noise, _CANCELLED * self.floor)
+        return max(self.rounding(f), 1e6 * self.floor, 5 * noise, luck)
 
     def noise(self, row: qf.Array) -> qf.Array:
         """The deviation of the errors in a row of `table`: zero until `measure_noise` finds some.
