@@ -18,7 +18,9 @@ def gather(record: Record, X: Array, F: Array) -> Evidence:
     answer = _answer(record, X, F)
     n_obj = answer.F.shape[1]
     widths = [0 if part is None else part.shape[1] for part in (none.G, none.H)]
-    tolerances = zip(record.bands.tolerance, widths, strict=True)
+    # A method may have set a band for each column before any evaluation has shown the columns.
+    bands = (0.0, 0.0) if none.G is None else record.bands.tolerance
+    tolerances = zip(bands, widths, strict=True)
     return Evidence(
         space=plan.space,
         answer=answer.take(np.isfinite(answer.F).all(axis=1)),

@@ -208,3 +208,13 @@ def test_ask_and_tell():
             X = optimizer.ask()
             optimizer.tell(X, [problem(x) for x in X])
     assert optimizer.result().x == qf.minimize(problem, options=SHORT, seed=1).x
+
+
+@pytest.mark.filterwarnings("ignore:keep_feasible has no effect")
+@pytest.mark.parametrize("call", [qf.minimize, qf.find_optima])
+def test_a_run_with_equalities_may_end_with_nothing_evaluated(call):
+    A = np.random.default_rng(0).integers(0, 3, (3, 21))
+    never = LinearConstraint(A, [4, 4, -np.inf], [4, 4, -1], keep_feasible=True)
+    result = call(qf.QUBO(np.eye(21), constraints=never), max_time=0, seed=1)
+    assert (result.success, result.nfev) == (False, 0)
+    assert "No feasible point was found" in result.message
