@@ -9,6 +9,9 @@ from scipy.spatial import KDTree
 
 import qframework as qf
 from qframework.indicators import peak_ratio
+from qframework_auto._optima._hill_valley import leave_plateau
+from qframework_auto._optima._landscape import Landscape
+from qframework_solvers import Point, run_stage
 from support import mostly
 
 HIMMELBLAU = qf.get_problem("pmqhoa:himmelblau").optima
@@ -218,6 +221,22 @@ def test_noise_that_grows_with_the_value_makes_no_minima_on_the_slopes(seed):
         return himmelblau(x) * rng.normal(1, 0.02, x.shape[1])
 
     assert_exactly(find(noisy, box(5), max_evals=10_000, seed=seed), HIMMELBLAU, 0.2)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_lucky_value_on_a_noisy_slope_is_no_minimum(seed):
+    rng = np.random.default_rng(seed)
+
+    def leave_a_lucky_point(view, at):
+        land = Landscape(view.run)
+        yield from land.measure_noise(at)
+        return (yield from leave_plateau(land, Point(at.x, -float(land.margin(0.0)))))
+
+    def slope(x):
+        return 100 * x.sum() + rng.normal()
+
+    end = run_stage(leave_a_lucky_point, slope, [0.0, 0.0], bounds=box(5), seed=seed)
+    assert end.x.sum() < 0
 
 
 def test_a_penalty_wall_is_not_taken_for_noise():

@@ -73,12 +73,15 @@ def leave_plateau(land: Landscape, point: Point) -> Stage[Point | None]:
     rays = land.directions(min(run.dim + 2, 32))
     rays = np.vstack([rays, -rays])
     distance = 1e-5 if len(land.view.real) else 0.5 / run.width.max()
+    top, may_be_lucky = point.f + margin, land.noise.found and len(land.view.real) > 0
     while len(rays) and distance < 2 * np.sqrt(run.dim):
         X = run.repair(point.x + distance * rays)
         F = yield from land.view.probe(X)
         if F.min() < point.f - margin:
             return Point(X[F.argmin()], F.min())
-        level = point.f + margin >= F
+        if may_be_lucky:  # the lowest of many noisy values understates the level around it
+            top, may_be_lucky = np.clip(np.median(F), point.f, top) + margin, False
+        level = top >= F
         rays, rose = rays[level], rose or not level.all()
         distance *= 3 if distance < 3e-3 else 1.4
     return point if rose else None
