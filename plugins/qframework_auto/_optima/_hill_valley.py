@@ -72,15 +72,17 @@ def leave_plateau(land: Landscape, point: Point) -> Stage[Point | None]:
     run, rose, margin = land.run, False, land.error(point.f) + land.margin(point.f)
     rays = land.directions(min(run.dim + 2, 32))
     rays = np.vstack([rays, -rays])
-    distance = 1e-5 if len(land.view.real) else 0.5 / run.width.max()
-    top, may_be_lucky = point.f + margin, land.noise.found and len(land.view.real) > 0
+    distance = first_distance = 1e-5 if len(land.view.real) else 0.5 / run.width.max()
+    top = point.f + margin
+    may_be_lucky = land.noise.found and len(land.view.real) > 0
     while len(rays) and distance < 2 * np.sqrt(run.dim):
         X = run.repair(point.x + distance * rays)
         F = yield from land.view.probe(X)
         if F.min() < point.f - margin:
             return Point(X[F.argmin()], F.min())
-        if may_be_lucky:  # the lowest of many noisy values understates the level around it
-            top, may_be_lucky = np.clip(np.median(F), point.f, top) + margin, False
+        if may_be_lucky and distance == first_distance:
+            # The point's value is the lowest of many noisy ones. Its neighbours show the level.
+            top = np.clip(np.median(F), point.f, top) + margin
         level = top >= F
         rays, rose = rays[level], rose or not level.all()
         distance *= 3 if distance < 3e-3 else 1.4

@@ -11,9 +11,10 @@ from qframework_solvers._problem.knowledge import Knowledge
 
 # Units stop growing here, so that an objective with no minimum does not lead to overflow.
 _LARGEST_UNIT = 1e150
-# Noise is measured from few points, so the best value may be so many deviations below the others.
-# That is allowed only up to so many floors, which is as much as rounding can explain.
-_LUCKIEST, _CANCELLED = 30, 1e11
+# Noise is measured from few points, so the best value may lie this many deviations below the rest.
+_LUCKY_DEVIATIONS = 30
+# The largest error that rounding in terms that cancel can explain, as a multiple of `Scales.floor`.
+_MOST_CANCELLATION = 1e11
 
 
 class Scales:
@@ -72,7 +73,7 @@ class Scales:
         """How closely the value of a minimum can be told, for rounding, noise and `tol`."""
         noise = float(self.noise(np.append(f, self.known.noise[self.run.n_obj or 1 :]))[0])
         # Where terms cancel, the best value is the luckiest of many rounding errors.
-        luck = min(_LUCKIEST * noise, _CANCELLED * self.floor)
+        luck = min(_LUCKY_DEVIATIONS * noise, _MOST_CANCELLATION * self.floor)
         return max(self.rounding(f), 1e6 * self.floor, 5 * noise, luck)
 
     def noise(self, row: qf.Array) -> qf.Array:
