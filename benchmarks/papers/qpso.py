@@ -115,7 +115,7 @@ def bias(workers):
     return (
         f"A cell gives the median error of {BIAS_RUNS} runs of the default forms, in 10-D with "
         "20,020 evaluations from anywhere in the box. "
-        "A moved Sphere cannot go below about 1e-29, from rounding.\n\n"
+        "On a moved Sphere, errors below 1e-29 are only rounding.\n\n"
         + markdown_table(["Method", "Sphere", "moved", "Rastrigin", "moved"], rows)
     )
 
