@@ -24,6 +24,8 @@ _MOST_TRIALS, _MOST_STEPS_OF_A_REFIT = 40, 100
 _GROWTH, _HORIZON = 4.0, 1e4
 # A refit from a cost of so many variances would overflow, so its trial counts as outside.
 _HOPELESS = 1e30
+# With a slope of so many errors per unit, the least move of a parameter would give such a cost.
+_STEEPEST = np.sqrt(_HOPELESS) / np.finfo(float).eps
 # The unit of a parameter in a refit, in steps of its differences. That is a few of its errors.
 _UNIT = 300
 # A refit that starts more errors out than this gets a longer unit. With short steps it would gain
@@ -129,7 +131,9 @@ class Profile:
 
         def jacobian(u: Array) -> Array:
             differences = Differences(evaluate, point(u), unfolded(u), self.low, self.high)
-            return differences.along(others, steps).jacobian * (units / self.deviation)
+            slopes = differences.along(others, steps).jacobian * (units / self.deviation)
+            # A parameter that is too steep to move is held, since scipy's step would overflow.
+            return np.where(np.abs(slopes).max(axis=0) > _STEEPEST, 0.0, slopes)
 
         bounds = [1 + (side - start)[others] / units for side in (self.low, self.high)]
         found = least_squares(

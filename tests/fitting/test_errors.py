@@ -97,6 +97,23 @@ def test_precise_data_do_not_narrow_the_interval_of_a_redundant_parameter(
     assert_allclose(fit.intervals(), [*expected, [1, 1]], atol=1e-3)
 
 
+@pytest.mark.parametrize("seed", range(40))
+def test_a_profile_goes_on_where_the_model_is_too_steep_to_refit(seed):
+    """With one factor near zero, the rate can fall until the other's slope is astronomical."""
+
+    @np.errstate(all="ignore")
+    def model(t, a, k, b):
+        return a * b * np.exp(-k * t)
+
+    rng, t = np.random.default_rng(seed), np.linspace(0.1, 3, 3)
+    truth = rng.uniform(1, 2, 3)
+    start = truth * rng.uniform(0.5, 1.3, 3)
+    fit = qf.curve_fit(model, t, model(t, *truth), start, method="lm", absolute_sigma=True)
+    low, high = fit.intervals(0.9).T
+    assert (low < truth).all() and (truth < high).all()
+    assert (high[[0, 2]] > 1e6).all()
+
+
 def test_the_rate_of_a_term_that_has_vanished_is_undetermined():
     assert qf.curve_fit(decay, T, np.ones(30), seed=0).undetermined == ["rate"]
 
