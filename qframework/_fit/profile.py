@@ -26,6 +26,8 @@ _GROWTH, _HORIZON = 4.0, 1e4
 _HOPELESS = 1e30
 # With a slope of so many errors per unit, the least move of a parameter would give such a cost.
 _STEEPEST = np.sqrt(_HOPELESS) / np.finfo(float).eps
+# A bounded loss lets residuals grow until their squares overflow, so they stop at so many errors.
+_LARGEST_RESIDUAL = 1e100
 # The unit of a parameter in a refit, in steps of its differences. That is a few of its errors.
 _UNIT = 300
 # A refit that starts more errors out than this gets a longer unit. With short steps it would gain
@@ -129,6 +131,10 @@ class Profile:
                 latest = x, evaluate(x[None])[0]
             return latest[1]
 
+        def in_errors(u: Array) -> Array:
+            r = unfolded(u) / self.deviation
+            return np.where(np.isinf(r), r, np.clip(r, -_LARGEST_RESIDUAL, _LARGEST_RESIDUAL))
+
         def jacobian(u: Array) -> Array:
             differences = Differences(evaluate, point(u), unfolded(u), self.low, self.high)
             slopes = differences.along(others, steps).jacobian * (units / self.deviation)
@@ -137,7 +143,7 @@ class Profile:
 
         bounds = [1 + (side - start)[others] / units for side in (self.low, self.high)]
         found = least_squares(
-            lambda u: unfolded(u) / self.deviation, np.ones(len(others)), jacobian, bounds,
+            in_errors, np.ones(len(others)), jacobian, bounds,
             loss=self.loss.given, f_scale=self.loss.scale / self.deviation, x_scale=1.0,
             ftol=1e-4 / len(residuals), xtol=1e-15, gtol=1e-6, max_nfev=_MOST_STEPS_OF_A_REFIT,
         )  # fmt: skip

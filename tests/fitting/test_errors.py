@@ -114,6 +114,16 @@ def test_a_profile_goes_on_where_the_model_is_too_steep_to_refit(seed):
     assert (high[[0, 2]] > 1e6).all()
 
 
+def test_a_profile_goes_on_where_a_bounded_loss_hides_huge_residuals():
+    """However wrong the rate is, it adds at most π/2 to chi-square, so it has no limits."""
+
+    def misfit(p):
+        return np.array([p[0] - 1, p[0] - 1, 1e200 if abs(p[1]) > 1 else p[1]])
+
+    fit = qf.least_squares(misfit, [1.1, 0.1], loss="arctan", method="trf", absolute_sigma=True)
+    assert fit.intervals()[1].tolist() == [-np.inf, np.inf]
+
+
 def test_the_rate_of_a_term_that_has_vanished_is_undetermined():
     assert qf.curve_fit(decay, T, np.ones(30), seed=0).undetermined == ["rate"]
 
