@@ -71,6 +71,8 @@ class _Solver:
         self.complex_steps = 0
 
     def full(self, x: Array) -> Array:
+        if not np.iscomplexobj(x):  # scipy may carry a periodic parameter past its range
+            x = self._parameters.space.wrap(x.copy())
         point = self._parameters.start.astype(x.dtype)
         point[self._parameters.smooth] = x
         return point

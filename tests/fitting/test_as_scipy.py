@@ -154,3 +154,12 @@ def test_the_tuple_of_curve_fit_is_scipys_and_survives_pickling():
     assert isinstance(copy.fit, qf.Fit) and copy.summary() == answer.summary()
     with pytest.raises(ValueError, match="needs the function"):
         copy.intervals()
+
+
+@pytest.mark.parametrize("method", ["trf", "dogbox", "lm"])
+def test_a_periodic_parameter_that_crosses_its_seam_ends_within_its_range(method):
+    t, phase = np.linspace(0, 6, 20), qf.Real(0, 2 * np.pi, periodic=True)
+    fit = qf.least_squares(
+        lambda p: np.sin(t + p[0]) - np.sin(t + 0.3), [6.0], bounds=[phase], method=method
+    )
+    assert fit.x == pytest.approx([0.3])
